@@ -1,0 +1,37 @@
+# .venv has the LAMMPS wheel (the plugin route). If the system's Python has LAMMPS too, .venv-system
+# wraps it (the invoke route).
+PYTHON ?= python3
+SYSTEM_PYTHON ?= /usr/bin/python3
+SYSTEM_LAMMPS := $(shell $(SYSTEM_PYTHON) -c "import lammps, mpi4py; print(1)" 2>/dev/null)
+VENVS := .venv/ready $(if $(SYSTEM_LAMMPS),.venv-system/ready)
+
+.PHONY: demo test lint benchmark clean
+
+demo: .venv/ready
+	mkdir -p build/demo
+	cd build/demo && ../../.venv/bin/lmpcorr run -in ../../input_examples/in.viscosity
+
+test: $(VENVS)
+	.venv/bin/pytest -n 2
+
+lint: .venv/ready
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+
+benchmark: $(VENVS)
+	.venv/bin/python benchmarks/correlate.py
+	$(if $(SYSTEM_LAMMPS),.venv-system/bin/python benchmarks/correlate.py)
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet -e ".[lammps,test,lint]"
+	touch $@
+
+.venv-system/ready: pyproject.toml
+	$(SYSTEM_PYTHON) -m venv --system-site-packages .venv-system
+	.venv-system/bin/pip install --quiet -e .
+	touch $@
+
+clean:
+	rm -rf .venv .venv-system build dist *.egg-info

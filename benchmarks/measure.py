@@ -1,0 +1,71 @@
+"""What the benchmarks share: the systems, side-by-side timing, and the report."""
+
+import os
+import resource
+import statistics
+import time
+
+for setting in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(setting, "1")
+
+import lmpcorr  # noqa: E402
+
+
+def liquid(cells, temperature=0.722, pair="lj/cut 2.5", seed=87287):
+    """An instance with 4·cells³ Lennard-Jones atoms at the triple point's density, and its driver."""
+    x, y, z = cells if isinstance(cells, tuple) else (cells,) * 3
+    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none", "-nocite"])
+    lmp.commands_string(f"""
+        lattice fcc 0.8442
+        region box block 0 {x} 0 {y} 0 {z}
+        create_box 1 box
+        create_atoms 1 box
+        mass 1 1.0
+        velocity all create {2 * temperature} {seed} loop geom
+        pair_style {pair}
+        pair_coeff * * {"1.0 1.0" if pair.startswith("lj") else ""}
+        fix nve all nve
+        compute p all pressure thermo_temp
+        """)
+    return lmp, lmpcorr.attach(lmp)
+
+
+def small():
+    """32 atoms that do not interact or move, so that a step costs next to nothing."""
+    lmp, driver = liquid(2, pair="zero 1.0")
+    lmp.command("unfix nve")
+    return lmp, driver
+
+
+def seconds(lmp, steps):
+    started = time.perf_counter()
+    lmp.command(f"run {steps} post no" + (" pre no" if getattr(lmp, "has_run", False) else ""))
+    lmp.has_run = True
+    return time.perf_counter() - started
+
+
+def side_by_side(instances, steps, turns):
+    """Seconds for each step of each instance. They take turns, so that they meet the same noise."""
+    for lmp in instances:
+        seconds(lmp, 0)
+    times = [[seconds(lmp, steps) for lmp in instances] for _ in range(turns)]
+    return [[turn[i] / steps for turn in times] for i in range(len(instances))]
+
+
+def median_ratio(top, bottom):
+    return statistics.median(a / b for a, b in zip(top, bottom, strict=True))
+
+
+def peak_mib():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def report(name, value, unit="", least=None, most=None):
+    target = ""
+    if least is not None or most is not None:
+        met = (least is None or value >= least) and (most is None or value <= most)
+        bounds = " and ".join(
+            f"{sign} {bound}{unit}" for sign, bound in (("≥", least), ("≤", most)) if bound is not None
+        )
+        target = f"   target {bounds}: {'met' if met else 'MISSED'}"
+    print(f"{name:<78}{value:>9.4g}{unit}{target}", flush=True)

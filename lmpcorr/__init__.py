@@ -1,0 +1,48 @@
+"""Time correlation inside a running LAMMPS simulation, from Python."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
+
+if TYPE_CHECKING:
+    from lmpcorr.core.correlator import Correlator
+    from lmpcorr.core.records import Correlation
+    from lmpcorr.driver import Driver, attach
+    from lmpcorr.embedded import lmpcorr_command
+    from lmpcorr.host.launch import open_lammps
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Correlation",
+    "Correlator",
+    "Driver",
+    "InputError",
+    "LmpcorrError",
+    "RunError",
+    "SetupError",
+    "attach",
+    "lmpcorr_command",
+    "open_lammps",
+]
+
+# Names load on first use, so that `lmpcorr run` can limit NumPy's threads before NumPy starts them.
+_HOMES = {
+    "Correlation": "core.records",
+    "Correlator": "core.correlator",
+    "Driver": "driver",
+    "attach": "driver",
+    "lmpcorr_command": "embedded",
+    "open_lammps": "host.launch",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lmpcorr' has no attribute {name!r}")
+    return getattr(import_module(f"lmpcorr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from lmpcorr.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,43 @@
+"""The `lmpcorr` command. Each subcommand is a module with a `main`, loaded only when it is used."""
+
+import os
+import sys
+from importlib import import_module
+
+from lmpcorr import __version__
+from lmpcorr.errors import InputError, LmpcorrError, choices
+
+_COMMANDS = {
+    "run": ("run a LAMMPS script that has /py fixes", "mpirun -n 4 lmpcorr run -in in.viscosity"),
+    "doctor": ("check LAMMPS, MPI, the compiler and the route", "lmpcorr doctor"),
+}
+
+
+def _help() -> str:
+    lines = ["usage: lmpcorr COMMAND ...", "", "Time correlation inside LAMMPS, and of series on disk.", ""]
+    for name, (purpose, example) in _COMMANDS.items():
+        lines += [f"  {name:<17}{purpose}", f"  {'':<17}  example: {example}"]
+    return "\n".join([*lines, "", "`lmpcorr COMMAND --help` tells more; `lmpcorr --version` gives the version."])
+
+
+def main(argv: list[str] | None = None) -> int:
+    command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        if command in ("-h", "--help", "--version"):
+            print(f"lmpcorr {__version__}" if command == "--version" else _help())
+            status = 0
+        elif command in _COMMANDS:
+            status = import_module(f"lmpcorr.cli.{command}").main(arguments)
+        else:
+            raise InputError(f"unknown command '{command}'; {choices(command, _COMMANDS)}")
+        sys.stdout.flush()
+    except LmpcorrError as error:
+        print(f"lmpcorr: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has all it wants. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

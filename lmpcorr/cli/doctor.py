@@ -1,0 +1,110 @@
+"""lmpcorr doctor: what is installed, and what to do about what is not."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from lmpcorr import __version__
+from lmpcorr.errors import LmpcorrError, SetupError
+
+_TRIAL = """\
+region box block 0 4 0 4 0 4
+create_box 1 box
+create_atoms 1 single 1 1 1
+mass 1 1
+variable step equal step
+"""
+
+
+@cache
+def _instance() -> Any:
+    from lmpcorr.host.launch import open_lammps
+
+    return open_lammps(["-log", "none", "-screen", "none", "-nocite"])
+
+
+def _mpi() -> str:
+    from lmpcorr.host.launch import first_line, load_mpi
+
+    return f"{first_line(load_mpi().Get_library_version())}, through mpi4py {sys.modules['mpi4py'].__version__}"
+
+
+def _lammps() -> str:
+    return f"version {_instance().version()}, from {os.path.dirname(sys.modules['lammps'].__file__ or '')}"
+
+
+def _launcher() -> str:
+    from lmpcorr.host.launch import load_mpi
+
+    found = shutil.which("mpirun")
+    beside = shutil.which("mpirun", path=os.path.dirname(sys.executable))
+    if not found:
+        return f"none on the path; for several ranks, use {beside or 'the mpirun of this MPI'}"
+    version = subprocess.run([found, "--version"], capture_output=True, text=True).stdout
+    if any(name in version for name in ("Open MPI", "OpenRTE")) != (load_mpi().get_vendor()[0] == "Open MPI"):
+        return f"{found} belongs to another MPI; for several ranks, use {beside or 'the mpirun of this MPI'}"
+    return found
+
+
+def _route() -> str:
+    from lmpcorr.host.library import Library
+    from lmpcorr.host.routes import choose_route, obstacles
+
+    lammps = Library(_instance())
+    others = [f"not {route}: {reason}" for route, reason in obstacles(lammps).items() if reason]
+    return choose_route(lammps) + (f" ({'; '.join(others)})" if others else "")
+
+
+def _compiler() -> str:
+    from lmpcorr.host.build import compiler, plugin_path
+    from lmpcorr.host.library import Library
+
+    if _route().startswith("invoke"):
+        return "not needed on this route"
+    lammps = Library(_instance())
+    path = lammps.ranks.on_root(lambda: plugin_path(lammps))
+    try:
+        return f"{' '.join(compiler())}; the plugin is {path}"
+    except SetupError:
+        return f"none, but the plugin is already built: {path}"
+
+
+def _trial() -> str:
+    from lmpcorr.driver import attach
+
+    lmp = _instance()
+    lmp.commands_string(_TRIAL)
+    attach(lmp).fix("trial all ave/correlate/py 1 2 2 v_step")
+    lmp.command("run 2")
+    # The steps are 0, 1 and 2, so the mean product at lag 1 is (0·1 + 1·2) / 2.
+    if abs((found := lmp.extract_fix("trial", 0, 2, 1, 2)) - 1) > 1e-12:
+        raise SetupError(f"a trial run gave {found} in place of 1; do not use this build, and report it")
+    return "a short run with fix ave/correlate/py gave the right number"
+
+
+def main(argv: list[str]) -> int:
+    description = "Check LAMMPS, MPI, the compiler and the route, and make a trial run."
+    argparse.ArgumentParser("lmpcorr doctor", description=description, epilog="example: lmpcorr doctor").parse_args(
+        argv
+    )
+    print(f"lmpcorr   {__version__}, on Python {sys.version.split()[0]} ({sys.executable})")
+    checks: dict[str, Callable[[], str]] = {
+        "MPI": _mpi,
+        "mpirun": _launcher,
+        "LAMMPS": _lammps,
+        "route": _route,
+        "compiler": _compiler,
+        "trial": _trial,
+    }
+    for name, check in checks.items():
+        try:
+            print(f"{name:<10}{check()}", flush=True)
+        except LmpcorrError as error:
+            print(f"{name:<10}PROBLEM: {error}")
+            return 1
+    return 0

@@ -1,0 +1,62 @@
+"""lmpcorr run: lmp with the /py styles."""
+
+import shutil
+import signal
+import sys
+import tempfile
+
+from lmpcorr.errors import LmpcorrError
+from lmpcorr.host.resources import limit_threads_at_import
+
+_HELP = """\
+usage: lmpcorr run [flags of lmp]
+
+Run a LAMMPS input script, from -in FILE or standard input, with lmpcorr's /py fix styles.
+All flags are those of lmp; `lmpcorr run -h` lists them. With -sf py, the script's native
+correlation fixes become their /py versions.
+
+example: mpirun -n 4 lmpcorr run -sf py -var T 1.2 -in in.kappa"""
+
+
+def _script(flags: list[str]) -> str | None:
+    names = [name for flag, name in zip(flags, flags[1:], strict=False) if flag in ("-in", "-i")]  # noqa: RUF007
+    return names[-1] if names and names[-1] != "none" else None
+
+
+def main(flags: list[str]) -> int:
+    if "--help" in flags:
+        print(_HELP)
+        return 0
+    limit_threads_at_import()
+    # End at once, as lmp does. The files are written so that this leaves them whole.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from lmpcorr.driver import attach
+    from lmpcorr.host.launch import load_mpi, open_lammps
+    from lmpcorr.host.library import Library
+
+    script = _script(flags)
+    try:
+        lmp = open_lammps(flags)
+    except LmpcorrError:
+        if load_mpi().COMM_WORLD.Get_rank():
+            return 1
+        raise
+    ranks = Library(lmp).ranks
+    try:
+        driver = attach(lmp)
+        with tempfile.TemporaryFile() as copy:
+            if script is None and ranks.rank == 0:
+                # From a file, `jump SELF` works too.
+                shutil.copyfileobj(sys.stdin.buffer, copy)
+                copy.seek(0)
+            driver.file(script or f"/dev/fd/{copy.fileno()}")
+    except LmpcorrError as error:
+        # LAMMPS has raised an error of one rank if it asks for an abort, and has shown its own errors.
+        alone = "Abort" in type(error.__cause__).__name__
+        if ranks.rank == 0 or alone:
+            print(f"ERROR: {error}", file=sys.stderr)
+        if error.__cause__ is None:
+            attach(lmp)._host.log(f"ERROR: {error}")
+        ranks.exit(1, together=not alone)
+    lmp.close()
+    return 0

@@ -1,0 +1,184 @@
+"""Two ways to add up x_i(t)·x_j(t+d) over an unbroken stream of samples.
+
+Samples have the shape (time, width, values). The products are also summed over `width`, which is the
+atoms of a per-atom correlation and 1 otherwise.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.pairs import Pairs
+
+Spectra = NDArray[np.complex128]
+
+#: With so few lags, or so few samples between two outputs, an FFT does not pay.
+_DIRECT_UP_TO = 48
+#: A narrow stream is worked in blocks of at least this length, to spread the cost of NumPy's calls.
+_NARROW_BLOCK = 2048
+
+
+def fast_length(least: int) -> int:
+    """The smallest length from `least` on with no prime factor above 5.
+
+    scipy.fft has this too, but importing it takes longer than most of lmpcorr's commands.
+    """
+    best = 1 << (least - 1).bit_length()
+    fives = 1
+    while fives < best:
+        odd = fives
+        while odd < best:
+            best = min(best, odd << (-(-least // odd) - 1).bit_length())
+            odd *= 3
+        fives *= 5
+    return best
+
+
+class Direct:
+    """Dot products of the new samples with a sliding window on the past ones."""
+
+    def __init__(self, nlags: int, nvalues: int, pairs: Pairs, width: int) -> None:
+        self._pairs = pairs
+        self._past = nlags - 1
+        room = max(nlags, _NARROW_BLOCK // max(width, 1))
+        self._rows = np.zeros((nvalues, self._past + room, width))
+        self._sums = np.zeros((len(pairs), nlags))  # longest lag first
+        self._done = self._end = self._past
+
+    def reset(self) -> None:
+        self._rows[:, : self._past] = 0
+        self._sums[:] = 0
+        self._done = self._end = self._past
+
+    def add(self, samples: Floats) -> None:
+        while len(samples):
+            if self._end == self._rows.shape[1]:
+                self._multiply()
+                for rows in self._rows:
+                    rows[: self._past] = rows[self._end - self._past :]
+                self._done = self._end = self._past
+            n = min(len(samples), self._rows.shape[1] - self._end)
+            self._rows[:, self._end : self._end + n] = samples[:n].transpose(2, 0, 1)
+            self._end += n
+            samples = samples[n:]
+
+    def prime(self, history: Floats) -> None:
+        """After `reset`: take `history` as the past, without adding its own products."""
+        self._rows[:, self._past - len(history) : self._past] = history.transpose(2, 0, 1)
+
+    def history(self, nsamples: int, part: slice) -> Floats:
+        return self._rows[:, self._end - nsamples : self._end, part].transpose(1, 2, 0).copy()
+
+    def sums(self) -> Floats:
+        self._multiply()
+        return self._sums[:, ::-1].T
+
+    def _multiply(self) -> None:
+        width = self._rows.shape[2]
+        if self._done < self._end and width:
+            for sums, (i, j) in zip(self._sums, self._pairs, strict=True):
+                early = self._rows[i, self._done - self._past : self._end].reshape(-1)
+                late = self._rows[j, self._done : self._end].reshape(-1)
+                if width == 1:
+                    sums += np.correlate(early, late)
+                else:
+                    sums += np.vecdot(sliding_window_view(early, len(late))[::width], late)
+        self._done = self._end
+
+
+class Spectral:
+    """One FFT for each block of B samples, padded to 2B.
+
+    The transforms of the last K blocks are kept, with K·B ≥ nlags. Spectrum m sums conj(F[k−m])·F[k] over
+    the blocks k, and holds the lags from (m−1)·B to (m+1)·B. No inverse FFT is taken before an output.
+    """
+
+    def __init__(self, nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> None:
+        self._nlags, self._pairs = nlags, pairs
+        # Two half blocks store 2.5 numbers for each lag where one whole block stores 3.
+        self._depth = 1 if width == 1 else 2
+        least = max(-(-nlags // self._depth), min(between + 1, _NARROW_BLOCK) if width == 1 else 1)
+        self._size = size = fast_length(least)
+        self._block = np.zeros((size, width, nvalues))
+        # Atoms are transformed a few at a time, so that the work stays in the processor's cache.
+        chunk = max(1, min(width, max(24, 24_000 // size)))
+        self._parts = [slice(a, min(a + chunk, width)) for a in range(0, width, chunk)]
+        self._kept = [
+            np.zeros((self._depth, nvalues, size + 1, part.stop - part.start), complex) for part in self._parts
+        ]
+        self._padded = np.zeros((chunk, 2 * size))
+        self._latest = np.zeros((nvalues, size + 1, chunk), complex)
+        self._spectra = np.zeros((self._depth + 1, len(pairs), size + 1), complex)
+        self._filled = self._nblocks = 0
+
+    def reset(self) -> None:
+        self._spectra[:] = 0
+        self._filled = self._nblocks = 0
+
+    def add(self, samples: Floats) -> None:
+        while len(samples):
+            n = min(len(samples), self._size - self._filled)
+            self._block[self._filled : self._filled + n] = samples[:n]
+            self._filled += n
+            samples = samples[n:]
+            if self._filled == self._size:
+                self._multiply(self._spectra, keep=True)
+
+    def prime(self, history: Floats) -> None:
+        """After `reset`: take `history` as the past, without adding its own products."""
+        self._filled = -len(history) % self._size
+        self._block[: self._filled] = 0
+        self.add(history)
+        self._spectra[:] = 0
+
+    def history(self, nsamples: int, part: slice) -> Floats:
+        start, stop, _ = part.indices(self._block.shape[1])
+        size, depth = self._size, min(self._depth, self._nblocks)
+        rows = np.empty((depth * size + self._filled, stop - start, self._block.shape[2]))
+        rows[depth * size :] = self._block[: self._filled, part]
+        for chunk, kept in zip(self._parts, self._kept, strict=True):
+            a, b = max(start, chunk.start), min(stop, chunk.stop)
+            for k in range(depth if a < b else 0):
+                spectra = kept[(self._nblocks - depth + k) % self._depth, ..., a - chunk.start : b - chunk.start]
+                block = np.fft.irfft(spectra, axis=1)[:, :size]
+                rows[k * size : (k + 1) * size, a - start : b - start] = block.transpose(1, 2, 0)
+        return rows[len(rows) - nsamples :]
+
+    def sums(self) -> Floats:
+        spectra = self._spectra.copy()
+        if self._filled:
+            self._multiply(spectra, keep=False)
+        # The factor (−1)^f moves the negative lags of the next spectrum on top of this one's positive lags.
+        merged = spectra[1:].copy()
+        merged[..., 1::2] *= -1
+        merged += spectra[:-1]
+        lags = np.fft.irfft(merged)[..., : self._size]
+        return lags.transpose(0, 2, 1).reshape(-1, len(self._pairs))[: self._nlags]
+
+    def _multiply(self, spectra: Spectra, *, keep: bool) -> None:
+        self._padded[:, self._filled : self._size] = 0
+        for part, kept in zip(self._parts, self._kept, strict=True):
+            padded, latest = self._padded[: kept.shape[3]], self._latest[..., : kept.shape[3]]
+            for value, out in enumerate(latest):
+                padded[:, : self._filled] = self._block[: self._filled, part, value].T
+                np.fft.rfft(padded, out=out.T)
+            for m in range(min(self._nblocks, self._depth) + 1):
+                early = kept[(self._nblocks - m) % self._depth] if m else latest
+                for spectrum, (i, j) in zip(spectra[m], self._pairs, strict=True):
+                    if kept.shape[3] == 1:
+                        spectrum += early[i, :, 0].conj() * latest[j, :, 0]
+                    else:
+                        spectrum += np.vecdot(early[i], latest[j])
+            if keep:
+                kept[self._nblocks % self._depth] = latest
+        if keep:
+            self._filled = 0
+            self._nblocks += 1
+
+
+def kernel_for(nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> Direct | Spectral:
+    """The faster kernel, when `between` samples lie between two outputs."""
+    if min(nlags, between) <= _DIRECT_UP_TO:
+        return Direct(nlags, nvalues, pairs, width)
+    return Spectral(nlags, nvalues, pairs, width, between)

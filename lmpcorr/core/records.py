@@ -1,0 +1,74 @@
+"""What the accumulators return."""
+
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.errors import RunError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """A frozen result. Its arrays are read-only."""
+
+    #: The timestep of a fix's output; outside LAMMPS, the number of samples.
+    step: int
+    #: Wall time that the fix has spent on analysis and output so far, on the slowest rank.
+    seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            if isinstance(value := getattr(self, item.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def array(self) -> Floats:
+        """What LAMMPS sees as f_ID."""
+        raise NotImplementedError
+
+
+def running_integral(time: Floats, values: Floats) -> Floats:
+    """The trapezoid integral of each column of `values`, from the first time up to each one."""
+    integral = np.zeros_like(values)
+    np.cumsum(np.diff(time)[:, None] * (values[1:] + values[:-1]) / 2, axis=0, out=integral[1:])
+    return integral
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correlation(Record):
+    """Functions of the lag: a row for each lag, and a column of `values` for each label."""
+
+    #: TimeDelta, in timesteps.
+    lag: Ints = field(repr=False)
+    #: The number of time origins in each row. A row with none holds zeros.
+    count: Ints = field(repr=False)
+    values: Floats = field(repr=False)
+    labels: tuple[str, ...]
+    #: The size of a timestep, or None if it changed between the samples.
+    timestep: float | None
+
+    @property
+    def array(self) -> Floats:
+        return np.column_stack([self.lag, self.count, self.values])
+
+    @property
+    def lag_time(self) -> Floats:
+        if self.timestep is None:
+            raise RunError(
+                "the timestep's size changed between the samples of this result, so its lags have no one "
+                "length in time; use .lag, which is in steps, or define the fix again after `timestep`"
+            )
+        return self.lag.astype(float) * self.timestep
+
+    def running_integral(self) -> Floats:
+        """The trapezoid integral over time up to each lag. Lags not yet reached add nothing."""
+        reached = self.count > 0
+        if not reached.any():
+            return np.zeros_like(self.values)
+        integral = running_integral(self.lag_time[reached], self.values[reached])
+        return integral[np.cumsum(reached) - 1]
+
+    def integral(self) -> Floats:
+        """The trapezoid integral of each column over all lags, in time units."""
+        return self.running_integral()[-1]

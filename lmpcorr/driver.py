@@ -1,0 +1,139 @@
+"""The /py fixes of one LAMMPS instance."""
+
+from __future__ import annotations
+
+import os
+import re
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lmpcorr.core.arrays import check_choice
+from lmpcorr.core.records import Correlation
+from lmpcorr.errors import InputError, choices, prefixed
+from lmpcorr.fixes import STYLES
+from lmpcorr.fixes.base import Fix
+from lmpcorr.host import words
+from lmpcorr.host.library import Library
+from lmpcorr.host.routes import ROUTES, choose_route
+from lmpcorr.host.script import suffix_in
+
+_drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary()
+
+
+def attach(lmp: Any, route: str | None = None) -> Driver:
+    """The driver of a live `lammps.lammps` instance. Call it on all ranks of the instance.
+
+    `route` is "invoke" or "plugin"; without it, LMPCORR_ROUTE or else the build decides.
+    """
+    lammps = Library(lmp)
+    driver = _drivers.get(lammps.handle)
+    if driver is None or driver._host.lammps.closed:
+        driver = _drivers[lammps.handle] = Driver(lammps, choose_route(lammps, route))
+        # The driver has to live as long as the instance, whose fixes call into it.
+        lmp._lmpcorr_driver = driver
+    elif route and route != driver.route:
+        raise InputError(f"this instance is already attached by the {driver.route} route; leave out route=")
+    return driver
+
+
+class Driver:
+    """Defines and removes /py fixes, and finds them by ID. `attach` makes it.
+
+    Under MPI, call its methods on all ranks of the instance, between runs.
+    """
+
+    def __init__(self, lammps: Library, route: str) -> None:
+        self._host = ROUTES[route](lammps, self._define, list(STYLES))
+        self._host.suffix_py = suffix_in(getattr(lammps.lmp, "_lmpcorr_flags", []))
+
+    @property
+    def route(self) -> str:
+        return self._host.route
+
+    def __getitem__(self, id: str) -> Fix[Any]:
+        links = self._host.links()
+        if id not in links:
+            raise InputError(f"there is no /py fix '{id}'; {choices(id, links) if links else 'define it first'}")
+        fix = links[id].client
+        assert isinstance(fix, Fix)
+        return fix
+
+    def __contains__(self, id: object) -> bool:
+        return id in self._host.links()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(list(self._host.links()))
+
+    def fix(self, line: str) -> Fix[Any]:
+        """Define a fix from `ID group style arguments...`, with quotes and variables as in a script."""
+        self._check_idle()
+        commands = [text for _, joined in words.logical_lines(line) if (text := words.uncommented(joined).strip())]
+        if len(commands) != 1:
+            raise InputError("give one fix command; end a line with & to continue it on the next")
+        with prefixed(f"fix {commands[0].removeprefix('fix ').split()[0]}"):
+            found = words.split(self._host.lammps.expand(commands[0]))
+        return self._define(found[1:] if found[:1] == ["fix"] and "/" not in "".join(found[2:3]) else found)
+
+    def correlate(
+        self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
+    ) -> Fix[Correlation]:
+        """Define a fix ave/correlate/py."""
+        return self._call(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
+
+    def unfix(self, id: str) -> None:
+        self._check_idle()
+        self._host.remove(self[id].id)
+
+    def file(self, path: str | os.PathLike[str]) -> None:
+        """Run an input script that may have /py lines."""
+        self._check_idle()
+        name = os.fspath(path)
+
+        def check() -> None:
+            if os.path.isdir(name) or not os.access(name, os.R_OK):
+                raise InputError(f"cannot open the input script {name}; check its name and permissions")
+
+        self._host.ranks.on_root(check)
+        self._host.file(name)
+
+    def _check_idle(self) -> None:
+        if self._host.lammps.running:
+            raise InputError("LAMMPS takes no commands during a run; do this before or after it")
+
+    def _call(self, id: str, style: str, arguments: list[Any], keywords: dict[str, Any]) -> Fix[Any]:
+        self._check_idle()
+        found = [id, keywords.pop("group", "all"), style, *_spelled(arguments)]
+        for name, value in keywords.items():
+            if name == "overwrite" and isinstance(value, bool):
+                found += [name] * value
+            elif value is not None:
+                found += [name, *_spelled(value)]
+        return self._define([str(word) for word in found])
+
+    def _define(self, found: list[str]) -> Fix[Any]:
+        host = self._host
+        if len(found) < 3:
+            raise InputError(f"fix {' '.join(found)}: the command is too short; write ID group style arguments...")
+        id, group, style, *arguments = found
+        with prefixed(f"fix {id}"):
+            if not re.fullmatch(r"\w{1,200}", id, re.ASCII) or id.startswith("lmpcorr_"):
+                raise InputError("use an ID of letters, digits and underscores that does not begin with lmpcorr_")
+            check_choice("style", style, list(STYLES))
+            if not host.lammps.setting("box_exist"):
+                raise InputError("there is no simulation box yet; define the fix after create_box or read_data")
+            check_choice("group", group, [name for name in host.groups() if not name.startswith("lmpcorr_")])
+            if (earlier := host.fix_style(id)) not in (None, style):
+                raise InputError(f"this ID has the style {earlier}, not {style}; unfix it first, or take another")
+            fix = STYLES[style](host, id, group, arguments)
+            host.install(fix)
+        return fix
+
+
+def _spelled(value: Any) -> list[str]:
+    """A Python value as words of a command."""
+    if isinstance(value, bool):
+        return ["yes" if value else "no"]
+    if isinstance(value, list | tuple):
+        return [word for item in value for word in _spelled(item)]
+    return [os.fspath(value) if isinstance(value, os.PathLike) else str(value)]

@@ -1,0 +1,28 @@
+"""The text of the files of LAMMPS's correlation fixes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmpcorr.core.records import Correlation
+
+
+def _header(defaults: Sequence[str], titles: Sequence[str | None]) -> str:
+    lines = (default if title is None else title for default, title in zip(defaults, titles, strict=True))
+    return "".join(f"{line}\n" for line in lines)
+
+
+def even_header(id: str, labels: Sequence[str], titles: Sequence[str | None]) -> str:
+    """The three title lines of fix ave/correlate."""
+    columns = " ".join(["# Index TimeDelta Ncount", *labels])
+    return _header([f"# Time-correlated data for fix {id}", "# Timestep Number-of-time-windows", columns], titles)
+
+
+def even_block(result: Correlation, number: str) -> str:
+    """One output of fix ave/correlate, with each value in the format `number`."""
+    nrows, ncolumns = result.values.shape
+    reached = np.count_nonzero(result.count)
+    table = np.column_stack([np.arange(1, nrows + 1), result.lag, result.count, result.values])
+    full = ("%d %d %d" + f" {number}" * ncolumns + "\n") * reached % tuple(table[:reached].ravel().tolist())
+    empty = ("%d %d 0" + " 0.0" * ncolumns + "\n") * (nrows - reached) % tuple(table[reached:, :2].ravel().tolist())
+    return f"{result.step} {nrows}\n{full}{empty}"

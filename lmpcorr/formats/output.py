@@ -1,0 +1,114 @@
+"""Writing files so that a kill or a full disk leaves the earlier content whole."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from lmpcorr.errors import InputError, LmpcorrError, RunError
+
+_NUMBER_FORMAT = re.compile(r" ?%[-+ 0#]*\d{0,2}(\.\d{0,2})?l?[eEfFgG]")
+
+
+def number_format(text: str) -> str:
+    """`text`, checked to be the C format of one floating-point number."""
+    if not _NUMBER_FORMAT.fullmatch(text):
+        raise InputError(f"format '{text}' is not the format of one number; use one like %g, %.15g or %14.6e")
+    return text.lstrip().replace("l", "")
+
+
+@contextmanager
+def _explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise kind(
+            f"cannot {verb} {path}: {error.strerror or error}; "
+            "check that its folder exists, may be written to and has room"
+        ) from None
+
+
+def _is_stream(path: str) -> bool:
+    """Whether `path` is a device or a pipe, which can be written to but not replaced or cut."""
+    return path.startswith(("/dev/std", "/dev/fd/")) or (
+        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    )
+
+
+def scratch_name(path: str) -> str:
+    """Where the next content of `path` is prepared. A fixed name, so that kills leave one at most."""
+    folder, name = os.path.split(os.path.realpath(path))
+    return os.path.join(folder, f".{name}.tmp")
+
+
+def check_writable(path: str) -> None:
+    """Raise unless `path` can be written and replaced. Leaves it as it is."""
+    with _explained(path, InputError, "open"):
+        if _is_stream(path):
+            return
+        if os.path.exists(path):
+            open(path, "ab").close()
+        open(scratch_name(path), "wb").close()
+        os.remove(scratch_name(path))
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` in one step, once it is complete."""
+    with _explained(path, RunError, "write"):
+        if _is_stream(path):
+            with open(path, "ab") as file:
+                yield file
+            return
+        scratch = scratch_name(path)
+        try:
+            with open(scratch, "wb") as file:
+                yield file
+            if os.path.exists(path):
+                shutil.copymode(path, scratch)
+            os.replace(scratch, os.path.realpath(path))
+        except BaseException:
+            with suppress(OSError):
+                os.remove(scratch)
+            raise
+
+
+def encode(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def replace(path: str, text: str) -> None:
+    with replacing(path) as file:
+        file.write(encode(text))
+
+
+def append(path: str, text: str) -> None:
+    """Add all of `text` to `path`, or none of it."""
+    with _explained(path, RunError, "write"), open(path, "ab", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        data = memoryview(encode(text))
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except BaseException:
+            with suppress(OSError):
+                file.truncate(size)
+            raise
+
+
+class BlockFile:
+    """A header, then a block for each output, or with `overwrite` the latest block alone."""
+
+    def __init__(self, path: str, header: str, overwrite: bool = False) -> None:
+        self.path, self._header, self._overwrite = path, header, overwrite
+
+    def begin(self) -> None:
+        replace(self.path, self._header)
+
+    def write(self, block: str) -> None:
+        if self._overwrite:
+            replace(self.path, self._header + block)
+        else:
+            append(self.path, block)

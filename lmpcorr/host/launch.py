@@ -1,0 +1,108 @@
+"""Loading MPI and LAMMPS in the order that works, and checking that they fit together."""
+
+import ctypes
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lmpcorr.errors import InputError, SetupError
+
+#: Where the launchers of Open MPI and of MPICH say how many ranks they have started.
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+#: The only name that Debian installs without liblammps-dev. Its `lammps` module does not look for it.
+_VERSIONED = "liblammps.so.0"
+_SAME_MPI = (
+    "install mpi4py for LAMMPS's MPI (MPICC=/path/to/mpicc pip install --force-reinstall --no-binary mpi4py "
+    "mpi4py), or use a fresh environment with lmpcorr's [lammps] extra, which brings both"
+)
+
+
+def load_mpi() -> Any:
+    """`mpi4py.MPI`, initialised."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise SetupError(
+            f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}); "
+            "install lmpcorr's [lammps] extra, or load the MPI that your LAMMPS was built with"
+        ) from None
+    for name in _LAUNCHER_SIZES:
+        if os.environ.get(name, "1") not in ("", "1") and MPI.COMM_WORLD.Get_size() == 1:
+            raise SetupError(
+                f"mpirun started {os.environ[name]} ranks, but it belongs to another MPI than "
+                f"{first_line(MPI.Get_library_version())}, so each would run the whole job alone; "
+                "use the mpirun of that MPI (with the [lammps] extra, the one beside lmpcorr)"
+            )
+    return MPI
+
+
+def first_line(version: str) -> str:
+    return " ".join(version.strip("\0").splitlines()[0].split(",")[0].split())
+
+
+def check_mpi(lib: ctypes.CDLL) -> Any:
+    """`mpi4py.MPI`, once it is sure to be the MPI of this LAMMPS library."""
+    mpi = load_mpi()
+    if not lib.lammps_config_has_mpi_support():
+        if mpi.COMM_WORLD.Get_size() > 1:
+            raise SetupError("this LAMMPS was built without MPI; run it without mpirun, or use an MPI build")
+        return mpi
+    # A lookup through the library's own handle finds the MPI that it was linked with.
+    buffer = ctypes.create_string_buffer(16384)
+    lib["MPI_Get_library_version"](buffer, ctypes.byref(ctypes.c_int()))
+    theirs, ours = first_line(buffer.value.decode(errors="replace")), first_line(mpi.Get_library_version())
+    if theirs != ours:
+        raise SetupError(f"LAMMPS uses {theirs} but mpi4py uses {ours}; {_SAME_MPI}")
+    return mpi
+
+
+def _load_lammps() -> tuple[Any, str]:
+    """The `lammps` module and the name of its shared library, which is loaded and checked."""
+    mpi = load_mpi()
+    try:
+        import lammps
+    except ImportError:
+        lammps = None
+    except Exception as error:
+        raise SetupError(f"the `lammps` module fails to load ({error}); keep one LAMMPS in the environment") from None
+    if not hasattr(lammps, "lammps"):
+        raise SetupError(
+            "Python finds no `lammps` module; install lmpcorr's [lammps] extra, or make your own LAMMPS "
+            "importable (`make install-python` in its build folder; on Debian, python3-lammps and a venv "
+            "with --system-site-packages)"
+        )
+    # The module looks beside itself, then on the library path.
+    beside = sorted(Path(lammps.__file__).parent.glob("liblammps.*"))[:1]
+    failure = None
+    for name in [str(path) for path in beside] or ["liblammps.so", _VERSIONED, "liblammps.dylib"]:
+        try:
+            check_mpi(ctypes.CDLL(name))
+            return lammps, name
+        except OSError as error:
+            failure = error if not failure or "mpi" in str(error) else failure
+    if "libmpi" in str(failure):
+        ours = first_line(mpi.Get_library_version())
+        raise SetupError(f"LAMMPS needs another MPI library than mpi4py's {ours} ({failure}); {_SAME_MPI}")
+    raise SetupError(
+        f"LAMMPS's shared library does not load ({failure}); "
+        "build LAMMPS with -D BUILD_SHARED_LIBS=on and put its folder on LD_LIBRARY_PATH"
+    )
+
+
+def open_lammps(cmdargs: Sequence[str] | None = None, comm: Any = None) -> Any:
+    """A plain `lammps.lammps`, on the mpi4py communicator `comm` or else on all ranks."""
+    module, library = _load_lammps()
+    if isinstance(cmdargs, str):
+        raise InputError(f"cmdargs must be a list of words, such as {cmdargs.split()}")
+    # Old versions of the module change the list that they are given.
+    arguments = [os.fspath(word) for word in cmdargs] if cmdargs else None
+    if library == _VERSIONED:
+        module.core.CDLL = lambda name, mode: ctypes.CDLL(library if name == "liblammps.so" else name, mode)
+    try:
+        lmp = module.lammps(cmdargs=arguments, comm=comm)
+    except Exception as error:
+        raise SetupError(f"LAMMPS did not start ({str(error).strip()}); check its flags") from None
+    # LAMMPS does not tell its suffix, and the invoke route has to act on `-sf py`.
+    lmp._lmpcorr_flags = list(cmdargs or ())
+    return lmp

@@ -1,0 +1,144 @@
+"""LAMMPS's C library interface, as far as it is the same on both routes."""
+
+import ctypes
+import os
+import re
+from ctypes import c_char_p, c_double, c_int, c_int64, c_void_p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr.errors import InputError, SetupError
+from lmpcorr.host import words
+from lmpcorr.host.launch import check_mpi
+from lmpcorr.host.ranks import Ranks
+
+
+def view(address: int | None, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
+    """LAMMPS's memory as an array, without a copy."""
+    nbytes = np.dtype(dtype).itemsize
+    for length in shape:
+        nbytes *= length
+    if not nbytes:
+        return np.zeros(shape, dtype)
+    assert address
+    # One huge type serves all lengths, as ctypes would keep a new type for each.
+    return np.ndarray(shape, dtype, _Memory.from_address(address))
+
+
+_Memory: Any = ctypes.c_char * (1 << 46)
+
+
+def rows_view(address: int | None, shape: tuple[int, int]) -> NDArray[np.float64]:
+    """The same for a `double **`, whose rows LAMMPS keeps in one piece."""
+    return view(c_void_p.from_address(address).value if address and shape[0] else None, shape)
+
+
+class Library:
+    """One LAMMPS instance.
+
+    The functions are bound here with their own signatures. The `lammps` module changes the shared ones from
+    call to call, and its wrappers cost more than a sample may.
+    """
+
+    def __init__(self, lmp: Any) -> None:
+        if not getattr(lmp, "lmp", None) or not hasattr(lmp, "lib"):
+            raise InputError("this is not a live lammps.lammps instance; make one with lmpcorr.open_lammps()")
+        self.lmp = lmp
+        self._handle: int = lmp.lmp.value
+        self._global = self.function("extract_global", c_void_p, c_char_p)
+        self._setting = self.function("extract_setting", c_int, c_char_p)
+        self.atom_address = self.function("extract_atom", c_void_p, c_char_p)
+        self.ranks = Ranks(self._communicator())
+
+    def function(self, name: str, result: Any, *arguments: Any) -> Any:
+        """`lammps_<name>`, which takes the handle first."""
+        return ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
+
+    def _communicator(self) -> Any:
+        mpi = check_mpi(self.lmp.lib)
+        fortran = self.function("get_mpi_comm", c_int)(self.handle)
+        return mpi.COMM_SELF if fortran == -1 else mpi.Comm.f2py(fortran)
+
+    @property
+    def closed(self) -> bool:
+        return not self.lmp.lmp
+
+    @property
+    def handle(self) -> int:
+        if self.closed:
+            raise InputError("this LAMMPS instance has been closed; open a new one and attach to that")
+        return self._handle
+
+    def address(self, name: str) -> int:
+        """Where LAMMPS keeps a global property. `clear` moves it."""
+        address = self._global(self.handle, name.encode())
+        if not address:
+            raise SetupError(f"this LAMMPS does not export '{name}'; use a version from 29 Sep 2021 on")
+        return address
+
+    def number(self, name: str) -> float:
+        return c_double.from_address(self.address(name)).value
+
+    def setting(self, name: str) -> int:
+        return self._setting(self.handle, name.encode())
+
+    @property
+    def step(self) -> int:
+        return c_int64.from_address(self.address("ntimestep")).value
+
+    @property
+    def timestep(self) -> float:
+        return self.number("dt")
+
+    @property
+    def units(self) -> str:
+        return ctypes.string_at(self.address("units")).decode()
+
+    @property
+    def running(self) -> bool:
+        return bool(self.function("is_running", c_int)(self.handle))
+
+    def has_style(self, category: str, name: str) -> bool:
+        return bool(self.lmp.has_style(category, name))
+
+    def names(self, category: str) -> list[str]:
+        """The IDs of all computes, fixes or variables, in LAMMPS's order."""
+        name_of = self.function("id_name", c_int, c_char_p, c_int, c_char_p, c_int)
+        buffer = ctypes.create_string_buffer(1024)
+        names = []
+        for i in range(self.function("id_count", c_int, c_char_p)(self.handle, category.encode())):
+            name_of(self.handle, category.encode(), i, buffer, len(buffer) - 1)
+            names.append(buffer.value.decode())
+        return names
+
+    def command(self, line: str) -> None:
+        try:
+            self.lmp.command(line)
+        except Exception as error:
+            raise InputError(lammps_message(error)) from error
+
+    def file(self, path: str) -> None:
+        try:
+            self.lmp.file(path)
+        except Exception as error:
+            raise InputError(lammps_message(error)) from error
+
+    def expand(self, text: str) -> str:
+        """`text` with `$x`, `${name}` and `$(formula)` replaced by LAMMPS, as in a script."""
+        return words.substitute(text, self._value_of)
+
+    def _value_of(self, reference: str) -> str:
+        if reference[1] != "(" and (name := reference[1:].strip("{}")) not in self.names("variable"):
+            raise InputError(f"{reference} names no variable; define '{name}' before this line")
+        if re.search("[\"'\n]", reference):
+            raise InputError(f"{reference} has a quote or a line break in it; put the formula in a variable")
+        self.command(f'variable lmpcorr_text string "{reference}"')
+        extract = self.function("extract_variable", c_char_p, c_char_p, c_char_p)
+        return os.fsdecode(extract(self.handle, b"lmpcorr_text", None))
+
+
+def lammps_message(error: Exception) -> str:
+    """The text of an exception from the `lammps` module, without its label."""
+    return re.sub(r"^ERROR( on proc \d+)?: ", "", str(getattr(error, "message", error)).strip())

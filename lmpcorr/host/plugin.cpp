@@ -1,0 +1,394 @@
+// The plugin route's fix. It takes samples, calls Python and serves f_ID; all analysis is in Python.
+// plugin.py compiles this file on first use, and mirrors Channel and Event.
+
+#include "atom.h"
+#include "compute.h"
+#include "error.h"
+#include "fix.h"
+#include "group.h"
+#include "input.h"
+#include "lammps.h"
+#include "modify.h"
+#include "timer.h"
+#include "update.h"
+#include "utils.h"
+#include "variable.h"
+
+#include <cstdint>
+#include <cstdio>
+#include <cstring>
+#include <ctime>
+#include <string>
+#include <vector>
+
+using namespace LAMMPS_NS;
+
+namespace {
+
+enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE };
+
+// What one fix and Python share. The fix owns all of it, so either side may go away first.
+struct Channel {
+  void *lmp, *fix;
+  int64_t serial, event, failed;
+  int64_t nwords;
+  const char **words;
+  int64_t nevery, next_sample, due, seen, count, capacity, halt;
+  double *samples, *output, *atom_values;
+  const char *record;
+  int64_t record_size;
+  char message[4096];
+};
+
+void (*python_callback)(Channel *) = nullptr;
+std::vector<std::string> styles;
+int64_t last_serial = 0;
+
+struct Value {
+  char kind;
+  std::string name;
+  int row, column;    // from 1; 0 where there is no index
+  Compute *compute = nullptr;
+  Fix *fix = nullptr;
+  int variable = -1;
+};
+
+class FixPy : public Fix {
+ public:
+  Channel channel{};
+  std::vector<Value> values, atom_values;
+  std::vector<std::string> helper_computes, helper_fixes;
+
+  FixPy(LAMMPS *lmp, int narg, char **arg) : Fix(lmp, narg, arg), words(arg, arg + narg)
+  {
+    nevery = 1;
+    dynamic_group_allow = 1;
+    channel.lmp = lmp;
+    channel.fix = this;
+    channel.serial = ++last_serial;
+    channel.seen = update->ntimestep;
+  }
+
+  ~FixPy() override
+  {
+    for (auto &name : helper_fixes)
+      if (modify->nfix && modify->get_fix_by_id(name)) modify->delete_fix(name);
+    for (auto name = helper_computes.rbegin(); name != helper_computes.rend(); ++name)
+      if (modify->get_compute_by_id(*name)) modify->delete_compute(*name);
+  }
+
+  int setmask() override { return FixConst::END_OF_STEP | FixConst::POST_RUN; }
+
+  // Not in the constructor: an exception there would leave a hole in LAMMPS's list of fixes.
+  void post_constructor() override
+  {
+    words[2] = style;
+    std::vector<const char *> pointers;
+    for (auto &word : words) pointers.push_back(word.c_str());
+    channel.nwords = pointers.size();
+    channel.words = pointers.data();
+    if (try_call(DEFINE)) return;
+    const std::string message = channel.message;
+    Error *report = error;
+    modify->delete_fix(std::string(id));
+    report->all(FLERR, message);
+  }
+
+  void allocate(int ndim, int rows, int columns, int nfreq)
+  {
+    scalar_flag = ndim == 0;
+    vector_flag = ndim == 1;
+    array_flag = ndim == 2;
+    size_vector = size_array_rows = rows;
+    size_array_cols = columns;
+    extscalar = extvector = extarray = 0;
+    global_freq = nfreq;
+    output.assign((size_t) rows * columns, 0.0);
+    samples.assign(channel.capacity * values.size(), 0.0);
+    channel.output = output.data();
+    channel.samples = samples.data();
+  }
+
+  void init() override
+  {
+    if (channel.seen != update->ntimestep) call(RESET);
+    for (auto &value : values) find(value, false);
+    for (auto &value : atom_values) find(value, true);
+  }
+
+  void setup(int) override
+  {
+    channel.seen = update->ntimestep;
+    call(BEGIN);
+    if (update->ntimestep == channel.next_sample) sample();
+    else modify->addstep_compute_all(channel.next_sample);
+  }
+
+  void end_of_step() override
+  {
+    if (++channel.seen != update->ntimestep) {
+      --channel.seen;
+      call(RESET);
+    }
+    if (update->ntimestep == channel.next_sample) sample();
+    // Python acts on Ctrl-C only when it runs, and a block may take hours to fill.
+    if (const time_t now = time(nullptr); now != polled) {
+      polled = now;
+      call(POLL);
+    }
+  }
+
+  void post_run() override
+  {
+    channel.seen = update->ntimestep;
+    if (channel.count) call(FLUSH);
+    if (halted) timer->reset_timeout();
+    halted = false;
+  }
+
+  double compute_scalar() override { return output[0]; }
+  double compute_vector(int i) override { return compute_array(i, 0); }
+  double compute_array(int i, int j) override
+  {
+    const bool inside = i >= 0 && i < size_array_rows && j >= 0 && j < size_array_cols;
+    return inside ? output[(size_t) i * size_array_cols + j] : 0.0;
+  }
+
+ private:
+  std::vector<std::string> words;
+  std::vector<double> samples, output, atom_table;
+  time_t polled = 0;
+  bool halted = false;
+
+  bool try_call(Event event)
+  {
+    channel.event = event;
+    channel.failed = 1;    // until Python says otherwise
+    strcpy(channel.message, "lmpcorr's Python code did not finish");
+    python_callback(&channel);
+    return !channel.failed;
+  }
+
+  void call(Event event)
+  {
+    if (!try_call(event)) error->all(FLERR, std::string(channel.message));
+    if (channel.halt) {
+      timer->force_timeout();
+      halted = true;
+      channel.halt = 0;
+    }
+  }
+
+  [[noreturn]] void lost(const Value &value, const std::string &what)
+  {
+    error->all(FLERR, "fix " + std::string(id) + ": " + value.kind + "_" + value.name + " " + what +
+                   "; restore it, or define the fix again");
+  }
+
+  template <class T> static bool provides(const T *source, const Value &value, bool peratom)
+  {
+    if (!source) return false;
+    if (peratom)
+      return source->peratom_flag && value.row <= source->size_peratom_cols &&
+          !value.row == !source->size_peratom_cols;
+    return value.column ? source->array_flag : value.row ? source->vector_flag : source->scalar_flag;
+  }
+
+  void find(Value &value, bool peratom)
+  {
+    bool found;
+    if (value.kind == 'c') {
+      found = provides(value.compute = modify->get_compute_by_id(value.name), value, peratom);
+    } else if (value.kind == 'f') {
+      found = provides(value.fix = modify->get_fix_by_id(value.name), value, peratom) &&
+          channel.nevery % std::max(1, peratom ? value.fix->peratom_freq : value.fix->global_freq) == 0;
+    } else {
+      Variable *all = input->variable;
+      const int i = value.variable = all->find(value.name.c_str());
+      found = i >= 0 && (peratom ? all->atomstyle(i) : value.row ? all->vectorstyle(i) : all->equalstyle(i));
+    }
+    if (!found) lost(value, "has been removed or replaced by something of another kind");
+  }
+
+  void check(const Value &value, int rows, int columns = 0)
+  {
+    if (value.row > rows || value.column > columns)
+      lost(value, "is too short for index " + std::to_string(value.row) + " on step " +
+               std::to_string(update->ntimestep));
+  }
+
+  static bool stale(Compute *compute, int flag) { return !(compute->invoked_flag & flag); }
+
+  double evaluate(const Value &value)
+  {
+    if (Compute *compute = value.compute) {
+      const int flag = value.column ? Compute::INVOKED_ARRAY
+          : value.row               ? Compute::INVOKED_VECTOR
+                                    : Compute::INVOKED_SCALAR;
+      if (stale(compute, flag)) {
+        if (value.column) compute->compute_array();
+        else if (value.row) compute->compute_vector();
+        else compute->compute_scalar();
+        compute->invoked_flag |= flag;
+      }
+      if (!value.row) return compute->scalar;
+      if (!value.column) return check(value, compute->size_vector), compute->vector[value.row - 1];
+      check(value, compute->size_array_rows, compute->size_array_cols);
+      return compute->array[value.row - 1][value.column - 1];
+    }
+    if (Fix *fix = value.fix) {
+      if (!value.row) return fix->compute_scalar();
+      if (!value.column) return check(value, fix->size_vector), fix->compute_vector(value.row - 1);
+      check(value, fix->size_array_rows, fix->size_array_cols);
+      return fix->compute_array(value.row - 1, value.column - 1);
+    }
+    if (!value.row) return input->variable->compute_equal(value.variable);
+    double *vector;
+    check(value, input->variable->compute_vector(value.variable, &vector));
+    return vector[value.row - 1];
+  }
+
+  void evaluate_atoms(const Value &value, double *first, int stride)
+  {
+    if (value.kind == 'v') return input->variable->compute_atom(value.variable, igroup, first, stride, 0);
+    if (value.compute && stale(value.compute, Compute::INVOKED_PERATOM)) {
+      value.compute->compute_peratom();
+      value.compute->invoked_flag |= Compute::INVOKED_PERATOM;
+    }
+    double *vector = value.compute ? value.compute->vector_atom : value.fix->vector_atom;
+    double **array = value.compute ? value.compute->array_atom : value.fix->array_atom;
+    for (int i = 0; i < atom->nlocal; i++)
+      first[(size_t) i * stride] = value.row ? array[i][value.row - 1] : vector[i];
+  }
+
+  void sample()
+  {
+    modify->clearstep_compute();
+    double *row = channel.samples + channel.count * values.size();
+    for (auto &value : values) *row++ = evaluate(value);
+    if (const int stride = atom_values.size()) {
+      atom_table.resize((size_t) (atom->nlocal + 1) * stride);
+      channel.atom_values = atom_table.data();
+      for (int j = 0; j < stride; j++) evaluate_atoms(atom_values[j], &atom_table[j], stride);
+    }
+    channel.count++;
+    channel.next_sample += channel.nevery;
+    // Pressure and per-atom energy are tallied only on steps that were booked ahead.
+    modify->addstep_compute(channel.next_sample);
+    if (update->ntimestep >= channel.due || channel.count == channel.capacity ||
+        channel.next_sample > update->laststep)
+      call(FLUSH);
+  }
+};
+
+Fix *create(LAMMPS *lmp, int narg, char **arg)
+{
+  return new FixPy(lmp, narg, arg);
+}
+
+// LAMMPS's lammpsplugin_t. Not every installation ships the header that declares it.
+struct Registration {
+  const char *version, *style, *name, *info, *author;
+  Fix *(*creator)(LAMMPS *, int, char **);
+  void *handle;
+};
+
+template <class T> void describe(const T *source, int every, int atom_every, int *out)
+{
+  const int flags[] = {source->scalar_flag, source->vector_flag, source->array_flag, source->size_vector,
+                       source->size_array_rows, source->size_array_cols, source->size_vector_variable,
+                       source->size_array_rows_variable, every, source->peratom_flag,
+                       source->size_peratom_cols, atom_every, source->local_flag};
+  memcpy(out, flags, sizeof(flags));
+}
+
+}    // namespace
+
+extern "C" {
+
+void lammpsplugin_init(void *handle, void *library, void *enrol)
+{
+  const char *version = ((LAMMPS *) handle)->version;
+  for (auto &style : styles) {
+    Registration entry{version, "fix", style.c_str(), "time correlation", "lmpcorr", create, library};
+    ((void (*)(Registration *, void *)) enrol)(&entry, handle);
+  }
+}
+
+void lmpcorr_set_up(void (*callback)(Channel *), const char *names)
+{
+  python_callback = callback;
+  styles = utils::split_words(names);
+}
+
+// An instance that is older than the loading of the plugin has to be told of the styles.
+void lmpcorr_offer_styles(LAMMPS *lmp)
+{
+  for (auto &style : styles) (*lmp->modify->fix_map)[style] = create;
+}
+
+void lmpcorr_log(LAMMPS *lmp, const char *text)
+{
+  utils::logmesg(lmp, std::string(text));
+}
+
+int64_t lmpcorr_last_step(LAMMPS *lmp)
+{
+  return lmp->update->laststep;
+}
+
+int lmpcorr_source(LAMMPS *lmp, char kind, const char *name, int *out)
+{
+  if (kind == 'c') {
+    Compute *compute = lmp->modify->get_compute_by_id(name);
+    if (compute) describe(compute, 1, 1, out);
+    return compute != nullptr;
+  }
+  Fix *fix = lmp->modify->get_fix_by_id(name);
+  if (fix) describe(fix, fix->global_freq, fix->peratom_freq, out);
+  return fix != nullptr;
+}
+
+const char *lmpcorr_group(LAMMPS *lmp, int index, int *dynamic)
+{
+  *dynamic = lmp->group->dynamic[index];
+  return lmp->group->names[index];
+}
+
+const char *lmpcorr_fix_style(LAMMPS *lmp, const char *id)
+{
+  Fix *fix = lmp->modify->get_fix_by_id(id);
+  return fix ? fix->style : nullptr;
+}
+
+int64_t lmpcorr_serial(LAMMPS *lmp, const char *id)
+{
+  auto *fix = dynamic_cast<FixPy *>(lmp->modify->get_fix_by_id(id));
+  return fix ? fix->channel.serial : 0;
+}
+
+void lmpcorr_add_value(FixPy *fix, int peratom, char kind, const char *name, int row, int column)
+{
+  (peratom ? fix->atom_values : fix->values).push_back({kind, name, row, column});
+}
+
+// Returns 0 and leaves LAMMPS's message in the channel if the command fails.
+int lmpcorr_add_helper(FixPy *fix, const char *category, const char *arguments)
+{
+  auto *lmp = (LAMMPS *) fix->channel.lmp;
+  try {
+    if (!strcmp(category, "compute")) fix->helper_computes.push_back(lmp->modify->add_compute(arguments)->id);
+    else if (!strcmp(category, "fix")) fix->helper_fixes.push_back(lmp->modify->add_fix(arguments)->id);
+    else lmp->input->variable->set(arguments);
+    return 1;
+  } catch (std::exception &failure) {
+    snprintf(fix->channel.message, sizeof(fix->channel.message), "%s", failure.what());
+    return 0;
+  }
+}
+
+void lmpcorr_allocate(FixPy *fix, int ndim, int rows, int columns, int nfreq)
+{
+  fix->allocate(ndim, rows, columns, nfreq);
+}
+}

@@ -1,0 +1,108 @@
+"""The MPI ranks of one LAMMPS instance."""
+
+import ctypes
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr import errors
+from lmpcorr.errors import LmpcorrError
+
+T = TypeVar("T")
+
+
+class Ranks:
+    """Collective operations. Every rank must make the same calls in the same order."""
+
+    def __init__(self, comm: Any) -> None:
+        from mpi4py import MPI
+
+        self.mpi, self.comm = MPI, comm
+        self.rank: int = comm.Get_rank()
+        self.size: int = comm.Get_size()
+
+    def _reduce(self, values: Any, operation: Any) -> NDArray[Any]:
+        result = np.array(values, order="C")
+        if self.size > 1:
+            self.comm.Allreduce(self.mpi.IN_PLACE, result.reshape(-1), operation)
+        return result
+
+    def sum(self, values: Any) -> NDArray[Any]:
+        return self._reduce(values, self.mpi.SUM)
+
+    def max(self, values: Any) -> NDArray[Any]:
+        return self._reduce(values, self.mpi.MAX)
+
+    def min(self, values: Any) -> NDArray[Any]:
+        return self._reduce(values, self.mpi.MIN)
+
+    def broadcast(self, data: bytes, root: int = 0) -> bytes:
+        if self.size == 1:
+            return data
+        length = np.array([len(data)])
+        self.comm.Bcast(length, root)
+        buffer = bytearray(data) if self.rank == root else bytearray(int(length[0]))
+        if buffer:
+            self.comm.Bcast(buffer, root)
+        return bytes(buffer)
+
+    def on_root(self, action: Callable[[], T], root: int = 0) -> T:
+        """Call `action` on one rank. All get its result, which must be plain data, or its error."""
+        if self.size == 1:
+            return action()
+        answer = b""
+        if self.rank == root:
+            try:
+                answer = json.dumps([None, action()]).encode()
+            except LmpcorrError as error:
+                answer = json.dumps([type(error).__name__, str(error)]).encode()
+        kind, result = json.loads(self.broadcast(answer, root))
+        if kind:
+            raise getattr(errors, kind)(result)
+        return result
+
+    def on_each(self, action: Callable[[], T]) -> T:
+        """Call `action` on each rank. If it fails on any, all get the error of the first."""
+        failure = None
+        try:
+            result = action()
+        except LmpcorrError as error:
+            failure = error
+
+        def fail() -> None:
+            assert failure
+            raise failure
+
+        first = int(self.min(self.rank if failure else self.size))
+        if first < self.size:
+            self.on_root(fail, first)
+        return result
+
+    @cached_property
+    def on_node(self) -> int:
+        """How many ranks share this rank's memory."""
+        node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
+        size = node.Get_size()
+        node.Free()
+        return size
+
+    def exit(self, status: int, *, together: bool) -> NoReturn:
+        """End the whole job at once. `together` says that every rank of this instance is calling."""
+        sys.stdout.flush()
+        sys.stderr.flush()
+        ctypes.CDLL(None).fflush(None)
+        world = self.mpi.COMM_WORLD
+        if world.Get_size() == (self.size if together else 1):
+            self.mpi.Finalize()
+        else:
+            # An abort can overtake the message that explains it.
+            time.sleep(0.3)
+            world.Abort(status)
+        os._exit(status)

@@ -1,0 +1,50 @@
+"""Fixtures that run real LAMMPS on each route.
+
+LMPCORR_TEST_PYTHONS lists the interpreters to use, separated by colons. By default these are the running
+one and the one in .venv-system, which `make test` makes if the system has LAMMPS. A route that none of them
+can take is skipped, or fails if LMPCORR_TEST_REQUIRE is set.
+"""
+
+import os
+import sys
+from functools import cache
+
+import pytest
+from hypothesis import settings
+from simulation import ROOT, Simulation, probe
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@cache
+def find_python(route):
+    default = f"{sys.executable}:{ROOT / '.venv-system/bin/python'}"
+    reasons = []
+    for python in os.environ.get("LMPCORR_TEST_PYTHONS", default).split(":"):
+        if not (reason := probe(python, route)):
+            return python, None
+        reasons.append(f"{python}: {reason}")
+    return None, f"no LAMMPS for the {route} route ({'; '.join(reasons)})"
+
+
+def simulation_on(route, folder):
+    python, reason = find_python(route)
+    if reason:
+        (pytest.fail if os.environ.get("LMPCORR_TEST_REQUIRE") else pytest.skip)(reason)
+    return Simulation(route, python, folder)
+
+
+@pytest.fixture(params=["plugin", "invoke"])
+def sim(request, tmp_path):
+    return simulation_on(request.param, tmp_path)
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    return simulation_on("plugin", tmp_path)
+
+
+@pytest.fixture
+def invoke(tmp_path):
+    return simulation_on("invoke", tmp_path)

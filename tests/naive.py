@@ -1,0 +1,17 @@
+"""The definitions, as plain loops."""
+
+import numpy as np
+
+
+def correlation(segments, nlags, pairs, subtract=False):
+    """Counts and means of Vi(t)·Vj(t+d) over unbroken segments of the shape (time, values)."""
+    count, means = np.zeros(nlags, int), np.zeros((nlags, len(pairs)))
+    for lag in range(nlags):
+        early = np.concatenate([x[: max(len(x) - lag, 0)] for x in segments])
+        late = np.concatenate([x[lag:] for x in segments])
+        count[lag] = len(early)
+        if len(early):
+            if subtract:
+                early, late = early - early.mean(axis=0), late - late.mean(axis=0)
+            means[lag] = [np.mean(early[..., i] * late[..., j]) for i, j in pairs]
+    return count, means

@@ -1,0 +1,167 @@
+"""Running scripts and Python programs in real LAMMPS processes, and reading what they write."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+
+LIQUID = """
+lattice fcc 0.8442
+region box block 0 3 0 3 0 3
+create_box 2 box
+create_atoms 1 box
+mass * 1.0
+velocity all create 1.44 87287 loop geom
+pair_style lj/cut 2.0
+pair_coeff * * 1.0 1.0
+neigh_modify every 1 delay 0 check yes
+fix nve all nve
+compute p all pressure thermo_temp
+"""
+
+#: The start of a Python program with a live instance.
+PROGRAM = f"""
+import numpy as np
+import lmpcorr
+
+def liquid(comm=None):
+    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none"], comm=comm)
+    lmp.commands_string({LIQUID!r})
+    return lmp
+
+def refused(action, *parts):
+    try:
+        action()
+    except lmpcorr.LmpcorrError as error:
+        assert all(part in str(error) for part in parts), (parts, str(error))
+    else:
+        raise AssertionError(f"no error with {{parts}}")
+"""
+
+
+def probe(python, route):
+    """Why this interpreter cannot take the route, or None."""
+    if not os.path.exists(python):
+        return "not installed"
+    environment = os.environ | {"LMPCORR_ROUTE": route}
+    done = subprocess.run([python, "-m", "lmpcorr", "doctor"], capture_output=True, text=True, env=environment)
+    return (done.stdout + done.stderr).strip().splitlines()[-1] if done.returncode else None
+
+
+@dataclass
+class Simulation:
+    route: str
+    python: str
+    folder: Path
+
+    def environment(self, **more):
+        return os.environ | {
+            "LMPCORR_ROUTE": self.route,
+            "PATH": f"{Path(self.python).parent}:{os.environ['PATH']}",
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+            "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "OMPI_MCA_hwloc_base_binding_policy": "none",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
+            # These spare Open MPI a search for network hardware at each start.
+            "OMPI_MCA_pml": "ob1",
+            "OMPI_MCA_btl": "self,vader",
+            "OMPI_MCA_ess_singleton_isolated": "1",
+            **more,
+        }
+
+    def start(self, command, ranks=1, **environment):
+        environment = self.environment(**environment)
+        launcher = [shutil.which("mpirun", path=environment["PATH"]), "-n", str(ranks)] if ranks > 1 else []
+        pipe = subprocess.PIPE
+        return subprocess.Popen(
+            [*launcher, *command],
+            cwd=self.folder,
+            env=environment,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    def execute(self, command, ranks=1, fails=False, stdin="", **environment):
+        """The output of a command, which must end as `fails` says, without a hang or a traceback."""
+        process = self.start(command, ranks, **environment)
+        try:
+            output = process.communicate(stdin, timeout=300)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGTERM)
+            raise
+        assert bool(process.returncode) == fails, output
+        assert "Traceback" not in output and "Segmentation" not in output, output
+        return output
+
+    def command(self, script, flags=(), name="in.test"):
+        self.write(name, script)
+        return [self.python, "-m", "lmpcorr", "run", "-in", name, *flags]
+
+    def run(self, script, ranks=1, flags=(), **options):
+        return self.execute(self.command(script, flags), ranks, **options)
+
+    def error(self, script, ranks=1):
+        """The error lines of a script that must fail."""
+        return "\n".join(re.findall("ERROR.*", self.run(script, ranks, fails=True)))
+
+    def program(self, source, ranks=1, **options):
+        self.write("program.py", PROGRAM + textwrap.dedent(source))
+        return self.execute([self.python, "-m", "mpi4py", "program.py"], ranks, **options)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(textwrap.dedent(text))
+
+    def read(self, name):
+        return (self.folder / name).read_text()
+
+    def table(self, name):
+        return np.loadtxt(self.folder / name, ndmin=2)
+
+    def blocks(self, name):
+        """A file of fix ave/correlate or of fix ave/time in vector mode: step → rows, without their index."""
+        lines = [line.split() for line in self.read(name).splitlines() if not line.startswith("#")]
+        found = {}
+        while lines:
+            step, nrows = map(int, lines[0])
+            assert step not in found and len(lines) > nrows
+            found[step] = np.array(lines[1 : nrows + 1], float)[:, 1:]
+            lines = lines[nrows + 1 :]
+        return found
+
+
+def watch(id, nfreq):
+    """A line that writes the array f_ID, as LAMMPS sees it, to ID.seen."""
+    return f'fix {id}_seen all ave/time {nfreq} 1 {nfreq} f_{id}[*] mode vector file {id}.seen format " %.17g"\n'
+
+
+def thermo(output):
+    """All rows of numbers in the thermo tables of a run's output."""
+    tables = re.findall(r"^ *Step .*?\n(.*?)^Loop time", output, re.M | re.S)
+    rows = [line.split() for table in tables for line in table.splitlines()]
+    return np.array([row for row in rows if row[0].isdigit()], float)
+
+
+def assert_close(ours, reference, tolerance=1e-10):
+    """Equal to within `tolerance` of each column's largest value."""
+    ours, reference = np.asarray(ours), np.asarray(reference)
+    assert ours.shape == reference.shape
+    assert np.all(np.abs(ours - reference) <= tolerance * np.abs(reference).max(axis=0)), (ours, reference)
+
+
+def assert_same_blocks(ours, reference, tolerance=1e-10):
+    assert list(ours) == list(reference) and reference
+    for step, block in reference.items():
+        assert np.array_equal(ours[step][:, :2], block[:, :2]), step
+        assert_close(ours[step], block, tolerance)
