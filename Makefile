@@ -9,7 +9,8 @@ VENVS := .venv/ready $(if $(SYSTEM_LAMMPS),.venv-system/ready)
 
 demo: .venv/ready
 	mkdir -p build/demo
-	cd build/demo && ../../.venv/bin/lmpcorr run -in ../../input_examples/in.viscosity
+	cp input_examples/lj.setup input_examples/in.green-kubo build/demo
+	cd build/demo && ../../.venv/bin/lmpcorr run -in in.green-kubo
 
 test: $(VENVS)
 	.venv/bin/pytest -n 2

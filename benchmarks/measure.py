@@ -31,9 +31,16 @@ def liquid(cells, temperature=0.722, pair="lj/cut 2.5", seed=87287):
 
 
 def small():
-    """32 atoms that do not interact or move, so that a step costs next to nothing."""
-    lmp, driver = liquid(2, pair="zero 1.0")
-    lmp.command("unfix nve")
+    """32 atoms that do not interact or move and have no ghosts, so that a step costs next to nothing."""
+    lmp, driver = liquid(2, pair="zero 0.1")
+    lmp.commands_string("""
+        unfix nve
+        displace_atoms all move 0.25 0.25 0.25
+        neighbor 0.0 nsq
+        neigh_modify once yes
+        atom_modify sort 0 0
+        timer loop
+        """)
     return lmp, driver
 
 

@@ -31,16 +31,11 @@ def main(flags: list[str]) -> int:
     # End at once, as lmp does. The files are written so that this leaves them whole.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     from lmpcorr.driver import attach
-    from lmpcorr.host.launch import load_mpi, open_lammps
+    from lmpcorr.host.launch import open_lammps
     from lmpcorr.host.library import Library
 
     script = _script(flags)
-    try:
-        lmp = open_lammps(flags)
-    except LmpcorrError:
-        if load_mpi().COMM_WORLD.Get_rank():
-            return 1
-        raise
+    lmp = open_lammps(flags)
     ranks = Library(lmp).ranks
     try:
         driver = attach(lmp)

@@ -55,5 +55,5 @@ def check_choice(name: str, value: str, known: Sequence[str]) -> str:
 
 
 def mean_of(sums: Floats, count: Ints) -> Floats:
-    """Each row of `sums` over its count, and 0 where the count is 0."""
-    return np.divide(sums, count[:, None], out=np.zeros_like(sums), where=count[:, None] > 0)
+    """Each row of `sums` over its count, whose sums must be 0 where the count is."""
+    return sums / np.maximum(count, 1)[:, None]

@@ -90,8 +90,9 @@ class Direct:
 class Spectral:
     """One FFT for each block of B samples, padded to 2B.
 
-    The transforms of the last K blocks are kept, with K·B ≥ nlags. Spectrum m sums conj(F[k−m])·F[k] over
-    the blocks k, and holds the lags from (m−1)·B to (m+1)·B. No inverse FFT is taken before an output.
+    The transforms of the last K blocks are kept, with K·B ≥ nlags. Spectrum m holds the lags from m·B to
+    (m+1)·B − 1. It sums conj(F[k−m] + (−1)^f·F[k−m−1])·F[k] over the blocks k, where (−1)^f is a shift by B.
+    No inverse FFT is taken before an output.
     """
 
     def __init__(self, nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> None:
@@ -107,9 +108,14 @@ class Spectral:
         self._kept = [
             np.zeros((self._depth, nvalues, size + 1, part.stop - part.start), complex) for part in self._parts
         ]
-        self._padded = np.zeros((chunk, 2 * size))
+        self._padded = np.zeros((nvalues, chunk, 2 * size))
         self._latest = np.zeros((nvalues, size + 1, chunk), complex)
-        self._spectra = np.zeros((self._depth + 1, len(pairs), size + 1), complex)
+        self._spectra = np.zeros((self._depth, len(pairs), size + 1), complex)
+        self._sign = np.where(np.arange(size + 1) % 2, -1, 1).astype(complex)
+        # Scratch space is kept, as fresh pages of memory cost more than the transforms.
+        self._work = np.zeros((nvalues + 1, size + 1), complex)
+        self._trial = np.zeros_like(self._spectra)
+        self._lagged = np.zeros((self._depth, len(pairs), 2 * size))
         self._filled = self._nblocks = 0
 
     def reset(self) -> None:
@@ -146,35 +152,46 @@ class Spectral:
         return rows[len(rows) - nsamples :]
 
     def sums(self) -> Floats:
-        spectra = self._spectra.copy()
+        self._trial[:] = self._spectra
         if self._filled:
-            self._multiply(spectra, keep=False)
-        # The factor (−1)^f moves the negative lags of the next spectrum on top of this one's positive lags.
-        merged = spectra[1:].copy()
-        merged[..., 1::2] *= -1
-        merged += spectra[:-1]
-        lags = np.fft.irfft(merged)[..., : self._size]
-        return lags.transpose(0, 2, 1).reshape(-1, len(self._pairs))[: self._nlags]
+            self._multiply(self._trial, keep=False)
+        np.fft.irfft(self._trial, out=self._lagged)
+        lags = self._lagged[..., : self._size].transpose(1, 0, 2).reshape(len(self._pairs), -1)
+        return lags[:, : self._nlags].T
 
     def _multiply(self, spectra: Spectra, *, keep: bool) -> None:
-        self._padded[:, self._filled : self._size] = 0
+        self._padded[..., self._filled : self._size] = 0
         for part, kept in zip(self._parts, self._kept, strict=True):
-            padded, latest = self._padded[: kept.shape[3]], self._latest[..., : kept.shape[3]]
-            for value, out in enumerate(latest):
-                padded[:, : self._filled] = self._block[: self._filled, part, value].T
-                np.fft.rfft(padded, out=out.T)
-            for m in range(min(self._nblocks, self._depth) + 1):
-                early = kept[(self._nblocks - m) % self._depth] if m else latest
-                for spectrum, (i, j) in zip(spectra[m], self._pairs, strict=True):
-                    if kept.shape[3] == 1:
-                        spectrum += early[i, :, 0].conj() * latest[j, :, 0]
-                    else:
-                        spectrum += np.vecdot(early[i], latest[j])
+            padded, latest = self._padded[:, : kept.shape[3]], self._latest[..., : kept.shape[3]]
+            padded[..., : self._filled] = self._block[: self._filled, part].T
+            np.fft.rfft(padded, out=latest.transpose(0, 2, 1))
+            before = [kept[(self._nblocks - m - 1) % self._depth] for m in range(min(self._nblocks, self._depth))]
+            if self._depth == 1:
+                self._narrow_products(spectra[0], latest[..., 0], before)
+            else:
+                self._wide_products(spectra, latest, before)
             if keep:
                 kept[self._nblocks % self._depth] = latest
         if keep:
             self._filled = 0
             self._nblocks += 1
+
+    def _narrow_products(self, spectra: Spectra, latest: Spectra, before: list[Spectra]) -> None:
+        early, product = self._work[:-1], self._work[-1]
+        if before:
+            np.multiply(before[0][..., 0], self._sign, out=early)
+            early += latest
+        np.conj(early if before else latest, out=early)
+        for spectrum, (i, j) in zip(spectra, self._pairs, strict=True):
+            spectrum += np.multiply(early[i], latest[j], out=product)
+
+    def _wide_products(self, spectra: Spectra, latest: Spectra, before: list[Spectra]) -> None:
+        for m, early in enumerate([latest, *before]):
+            products = np.array([np.vecdot(early[i], latest[j]) for i, j in self._pairs])
+            if m < self._depth:
+                spectra[m] += products
+            if m:
+                spectra[m - 1] += self._sign * products
 
 
 def kernel_for(nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> Direct | Spectral:

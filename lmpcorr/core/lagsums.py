@@ -20,7 +20,7 @@ class LagSums:
         self._lags = np.arange(nlags)
         self._early, self._late = np.array(pairs).T
         # What came before the last gap.
-        self._closed = np.zeros((nlags, len(pairs)))
+        self._closed = np.zeros((nlags, len(pairs)), order="F")
         self._closed_count = np.zeros(nlags, np.int64)
         self._length = 0
         # An FFT would spread a non-finite sample over all lags, so the kernel gets 0 in its place. Where
@@ -56,7 +56,7 @@ class LagSums:
     def restore(self, sums: Floats, count: Ints) -> None:
         """Start from these sums, with no history."""
         self._kernel.reset()
-        self._closed, self._closed_count = sums.copy(), count.copy()
+        self._closed, self._closed_count = sums.copy(order="F"), count.copy()
         self._length = 0
         self._first_bad[:], self._last_bad[:] = _NEVER, -1
 

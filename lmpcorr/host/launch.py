@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from lmpcorr.errors import InputError, SetupError
 
 #: Where the launchers of Open MPI and of MPICH say how many ranks they have started.
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 #: The only name that Debian installs without liblammps-dev. Its `lammps` module does not look for it.
 _VERSIONED = "liblammps.so.0"
 _SAME_MPI = (
@@ -21,19 +22,25 @@ _SAME_MPI = (
 def load_mpi() -> Any:
     """`mpi4py.MPI`, initialised."""
     try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules and "OMPI_COMM_WORLD_SIZE" in os.environ:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise SetupError(
             f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}); "
             "install lmpcorr's [lammps] extra, or load the MPI that your LAMMPS was built with"
         ) from None
-    for name in _LAUNCHER_SIZES:
-        if os.environ.get(name, "1") not in ("", "1") and MPI.COMM_WORLD.Get_size() == 1:
-            raise SetupError(
-                f"mpirun started {os.environ[name]} ranks, but it belongs to another MPI than "
-                f"{first_line(MPI.Get_library_version())}, so each would run the whole job alone; "
-                "use the mpirun of that MPI (with the [lammps] extra, the one beside lmpcorr)"
-            )
+    # Under Open MPI's mpirun another MPI may crash as it starts. Otherwise each rank believes it is alone.
+    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] == "MPICH"
+    if not foreign and not MPI.Is_initialized():
+        MPI.Init_thread()
+    if foreign or (MPI.COMM_WORLD.Get_size() == 1 and any(os.environ.get(size, "1") != "1" for size in _SIZES)):
+        raise SetupError(
+            f"this mpirun belongs to another MPI than {first_line(MPI.Get_library_version())}; "
+            "use the mpirun of that MPI (with the [lammps] extra, the one beside lmpcorr)"
+        )
     return MPI
 
 
