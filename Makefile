@@ -21,8 +21,11 @@ lint: .venv/ready
 	.venv/bin/mypy
 
 benchmark: $(VENVS)
+	.venv/bin/pip install --quiet -e ".[benchmark]"
 	.venv/bin/python benchmarks/correlate.py
-	$(if $(SYSTEM_LAMMPS),.venv-system/bin/python benchmarks/correlate.py)
+	.venv/bin/python benchmarks/vacf.py
+	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
+	$(if $(SYSTEM_LAMMPS),for name in correlate vacf; do .venv-system/bin/python benchmarks/$$name.py; done)
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

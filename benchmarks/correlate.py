@@ -3,7 +3,7 @@
 import statistics
 import tempfile
 
-from measure import liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
+from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
 
 CASES = [
     (200, "auto", {"plugin": 1.5}),
@@ -38,9 +38,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for name, more in (("20000 c_p[*]", ""), ("2000 c_p[*] file", f"{folder}/{{}}")):
             native, ours = compare(lambda: liquid(10), f"1 200 {name} {more} ave running", 10, 420)
-            added = sum(ours) / sum(native) - 1
             name = "4,000 atoms, 200 lags: added to native" + (", a file every 2,000 steps" if more else "")
-            report(name, 100 * added, "%", most=2)
+            report(name, added(ours, native), "%", most=2)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """What the benchmarks share: the systems, side-by-side timing, and the report."""
 
 import os
-import resource
+import re
 import statistics
 import time
+from pathlib import Path
 
 for setting in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(setting, "1")
@@ -63,11 +64,19 @@ def median_ratio(top, bottom):
     return statistics.median(a / b for a, b in zip(top, bottom, strict=True))
 
 
+def added(slow, base):
+    """In per cent."""
+    return 100 * (sum(slow) / sum(base) - 1)
+
+
 def peak_mib():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would count the peak of the parent process too.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def report(name, value, unit="", least=None, most=None):
+    if os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK", "0")) != "0":
+        return
     target = ""
     if least is not None or most is not None:
         met = (least is None or value >= least) and (most is None or value <= most)

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lmpcorr.core.arrays import check_choice
-from lmpcorr.core.records import Correlation
+from lmpcorr.core.records import Correlation, Values
+from lmpcorr.core.vibrations import VelocityCorrelation
 from lmpcorr.errors import InputError, choices, prefixed
 from lmpcorr.fixes import STYLES
 from lmpcorr.fixes.base import Fix
@@ -80,6 +81,20 @@ class Driver:
     ) -> Fix[Correlation]:
         """Define a fix ave/correlate/py."""
         return self._call(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
+
+    def correlate_atoms(
+        self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
+    ) -> Fix[Correlation]:
+        """Define a fix ave/correlate/atom/py."""
+        return self._call(id, "ave/correlate/atom/py", [nevery, nrepeat, nfreq, values], keywords)
+
+    def vacf(self, id: str, nevery: int, group: str = "all") -> Fix[Values]:
+        """Define a fix vacf/py."""
+        return self._call(id, "vacf/py", [nevery], {"group": group})
+
+    def ave_vacf(self, id: str, nevery: int, nrepeat: int, nfreq: int, **keywords: Any) -> Fix[VelocityCorrelation]:
+        """Define a fix ave/vacf/py."""
+        return self._call(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
 
     def unfix(self, id: str) -> None:
         self._check_idle()

@@ -1,5 +1,6 @@
 """Running scripts and Python programs in real LAMMPS processes, and reading what they write."""
 
+import atexit
 import os
 import re
 import shutil
@@ -26,6 +27,24 @@ neigh_modify every 1 delay 0 check yes
 fix nve all nve
 compute p all pressure thermo_temp
 """
+
+#: Two masses, molecules of five that straddle the ranks, gaps in the IDs, a drift, and frequent sorting.
+MIXTURE = (
+    "atom_style full\natom_modify sort 7 1.0\n"
+    + LIQUID
+    + """
+variable molecule atom floor((id+4)/5)*3
+set atom * mol v_molecule
+variable charge atom 0.1*(id%3)
+set atom * charge v_charge
+group heavy id 2:108:3
+set group heavy type 2
+mass 2 2.5
+group gone id 7:108:11 20:31
+delete_atoms group gone compress no
+velocity all set 3.0 1.0 0.0 sum yes units box
+"""
+)
 
 #: The start of a Python program with a live instance.
 PROGRAM = f"""
@@ -82,7 +101,7 @@ class Simulation:
         environment = self.environment(**environment)
         launcher = [shutil.which("mpirun", path=environment["PATH"]), "-n", str(ranks)] if ranks > 1 else []
         pipe = subprocess.PIPE
-        return subprocess.Popen(
+        process = subprocess.Popen(
             [*launcher, *command],
             cwd=self.folder,
             env=environment,
@@ -91,7 +110,11 @@ class Simulation:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            # A shell's background jobs inherit an ignored Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
+        atexit.register(process.terminate)
+        return process
 
     def execute(self, command, ranks=1, fails=False, stdin="", **environment):
         """The output of a command, which must end as `fails` says, without a hang or a traceback."""
@@ -139,6 +162,16 @@ class Simulation:
             found[step] = np.array(lines[1 : nrows + 1], float)[:, 1:]
             lines = lines[nrows + 1 :]
         return found
+
+
+def frames(text):
+    """A `dump custom` that is sorted by ID, as an array of the shape (time, atoms, columns)."""
+    tables = [frame.split("ITEM: ATOMS")[1].splitlines()[1:] for frame in text.split("ITEM: TIMESTEP")[1:]]
+    return np.array([[line.split() for line in table] for table in tables], float)
+
+
+def dump(every, columns, group="all", name="atoms.dump"):
+    return f"dump d {group} custom {every} {name} {columns}\ndump_modify d sort id format float %.17g\n"
 
 
 def watch(id, nfreq):

@@ -35,6 +35,11 @@ def fast_length(least: int) -> int:
     return best
 
 
+def _chunk(size: int, width: int) -> int:
+    """Atoms are transformed this many at a time, so that the work stays in the processor's cache."""
+    return max(1, min(width, max(48, 24_000 // size)))
+
+
 class Direct:
     """Dot products of the new samples with a sliding window on the past ones."""
 
@@ -102,8 +107,7 @@ class Spectral:
         least = max(-(-nlags // self._depth), min(between + 1, _NARROW_BLOCK) if width == 1 else 1)
         self._size = size = fast_length(least)
         self._block = np.zeros((size, width, nvalues))
-        # Atoms are transformed a few at a time, so that the work stays in the processor's cache.
-        chunk = max(1, min(width, max(24, 24_000 // size)))
+        chunk = _chunk(size, width)
         self._parts = [slice(a, min(a + chunk, width)) for a in range(0, width, chunk)]
         self._kept = [
             np.zeros((self._depth, nvalues, size + 1, part.stop - part.start), complex) for part in self._parts
@@ -192,6 +196,15 @@ class Spectral:
                 spectra[m] += products
             if m:
                 spectra[m - 1] += self._sign * products
+
+
+def kernel_bytes(nlags: int, nvalues: int, npairs: int, width: int, between: int) -> int:
+    """The memory of a wide kernel: its history, its scratch space, and the sums with their copies."""
+    sums = 160 * nlags * npairs
+    if min(nlags, between) <= _DIRECT_UP_TO:
+        return 16 * nlags * nvalues * width + sums
+    size = fast_length(-(-nlags // 2))
+    return ((40 * size + 32) * width + 32 * size * _chunk(size, width)) * nvalues + sums
 
 
 def kernel_for(nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> Direct | Spectral:

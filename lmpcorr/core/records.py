@@ -7,6 +7,13 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import RunError
 
+DIRECTIONS = ("xx", "yy", "zz", "total")
+
+
+def with_total(parts: Floats) -> Floats:
+    """The three directions along the last axis, and then their sum."""
+    return np.concatenate([parts, parts.sum(axis=-1, keepdims=True)], axis=-1)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
@@ -26,6 +33,18 @@ class Record:
     def array(self) -> Floats:
         """What LAMMPS sees as f_ID."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Values(Record):
+    """A number for each label."""
+
+    values: Floats
+    labels: tuple[str, ...]
+
+    @property
+    def array(self) -> Floats:
+        return self.values.reshape(()) if len(self.values) == 1 else self.values
 
 
 def running_integral(time: Floats, values: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmpcorr.core.records import Correlation
+from lmpcorr.formats.output import rows_text
 
 
 def _header(defaults: Sequence[str], titles: Sequence[str | None]) -> str:
@@ -23,6 +24,6 @@ def even_block(result: Correlation, number: str) -> str:
     nrows, ncolumns = result.values.shape
     reached = np.count_nonzero(result.count)
     table = np.column_stack([np.arange(1, nrows + 1), result.lag, result.count, result.values])
-    full = ("%d %d %d" + f" {number}" * ncolumns + "\n") * reached % tuple(table[:reached].ravel().tolist())
-    empty = ("%d %d 0" + " 0.0" * ncolumns + "\n") * (nrows - reached) % tuple(table[reached:, :2].ravel().tolist())
+    full = rows_text(table[:reached], ["%d"] * 3 + [number] * ncolumns)
+    empty = rows_text(table[reached:, :3], ["%d"] * 3 + ["0.0"] * ncolumns)
     return f"{result.step} {nrows}\n{full}{empty}"

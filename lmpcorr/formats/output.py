@@ -3,10 +3,11 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
+from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, LmpcorrError, RunError
 
 _NUMBER_FORMAT = re.compile(r" ?%[-+ 0#]*\d{0,2}(\.\d{0,2})?l?[eEfFgG]")
@@ -17,6 +18,11 @@ def number_format(text: str) -> str:
     if not _NUMBER_FORMAT.fullmatch(text):
         raise InputError(f"format '{text}' is not the format of one number; use one like %g, %.15g or %14.6e")
     return text.lstrip().replace("l", "")
+
+
+def rows_text(table: Floats, formats: Sequence[str], end: str = "\n") -> str:
+    """A line for each row, with one format for each column."""
+    return (" ".join(formats) + end) * len(table) % tuple(table.ravel().tolist())
 
 
 @contextmanager

@@ -25,13 +25,22 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.host.callbacks import end_job, shielded
 from lmpcorr.host.layout import Clock, Layout
 from lmpcorr.host.library import rows_view, view
-from lmpcorr.host.protocol import Client, Host, Link, Value, helper_id, reset_error
+from lmpcorr.host.protocol import Client, Host, Link, Plan, Value, helper_id, reset_error
 
 _GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
 _MINIMIZING = 2
 #: fix external passes further arguments, which a C callback is free to ignore.
 _Callback = ctypes.CFUNCTYPE(None, c_void_p)
 _serial = itertools.count()
+
+
+def _links_of(plan: Plan) -> tuple[object, ...]:
+    return (
+        bool(plan.values),
+        bool(plan.atom_values),
+        [line for line in plan.helpers if line.startswith("fix")],
+        plan.halts,
+    )
 
 
 class Chain(Link):
@@ -56,12 +65,12 @@ class Chain(Link):
         self._function = f"_lmpcorr_step_{next(_serial)}"
         self._parts: list[tuple[str, str]] = []
         if earlier:
-            # A fix that is defined again keeps its place in LAMMPS's order; a compute cannot be.
-            earlier.dismantle(keep_fixes=True)
+            # A fix that is defined again keeps its place in LAMMPS's order, unless its chain has other links.
+            alike = _links_of(earlier.client.plan) == _links_of(client.plan)
+            if not alike:
+                self._lammps.command(f"unfix {client.id}")
+            earlier.dismantle(keep_fixes=alike)
         self._build()
-        for category, id in earlier._parts if earlier else ():
-            if category == "fix" and (category, id) not in self._parts:
-                self._lammps.command(f"unfix {id}")
         self._address = layout.find("fix", client.id)
         self.publish(client.output())
 

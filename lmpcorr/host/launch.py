@@ -102,6 +102,10 @@ def open_lammps(cmdargs: Sequence[str] | None = None, comm: Any = None) -> Any:
     module, library = _load_lammps()
     if isinstance(cmdargs, str):
         raise InputError(f"cmdargs must be a list of words, such as {cmdargs.split()}")
+    # Packaged builds ship potential files, but leave it to the shell to say where.
+    for folder in (Path(module.__file__).parent / "share/lammps/potentials", Path("/usr/share/lammps/potentials")):
+        if folder.is_dir():
+            os.environ.setdefault("LAMMPS_POTENTIALS", str(folder))
     # Old versions of the module change the list that they are given.
     arguments = [os.fspath(word) for word in cmdargs] if cmdargs else None
     if library == _VERSIONED:

@@ -61,7 +61,10 @@ class Group:
 
 @dataclass(frozen=True)
 class Value:
-    """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom."""
+    """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
+
+    An attribute of the atoms, such as vx, has no kind, and never stands in a plan.
+    """
 
     kind: str
     name: str
@@ -71,7 +74,7 @@ class Value:
     unchecked: bool = False
 
     def __str__(self) -> str:
-        return f"{self.kind}_{self.name}" + "".join(f"[{i}]" for i in self.index)
+        return (f"{self.kind}_" if self.kind else "") + self.name + "".join(f"[{i}]" for i in self.index)
 
 
 @dataclass(frozen=True)

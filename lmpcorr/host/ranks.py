@@ -43,6 +43,27 @@ class Ranks:
     def min(self, values: Any) -> NDArray[Any]:
         return self._reduce(values, self.mpi.MIN)
 
+    def swap_counts(self, sent: NDArray[np.int64]) -> NDArray[np.int64]:
+        """How many rows each rank has for this one, from how many this one has for each."""
+        received = sent.copy()
+        if self.size > 1:
+            self.comm.Alltoall(sent, received)
+        return received
+
+    def exchange(self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]) -> NDArray[Any]:
+        """Send consecutive runs of the 2-D array `rows` to the ranks in turn, and join those that arrive."""
+        if self.size == 1:
+            return rows
+        incoming = np.empty((int(received.sum()), rows.shape[1]), rows.dtype)
+        words = rows.shape[1] * rows.itemsize // 8
+        self.comm.Alltoallv(
+            *(
+                [array.view(np.int64), (counts * words).tolist(), self.mpi.INT64_T]
+                for array, counts in ((rows, sent), (incoming, received))
+            )
+        )
+        return incoming
+
     def broadcast(self, data: bytes, root: int = 0) -> bytes:
         if self.size == 1:
             return data

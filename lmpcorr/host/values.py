@@ -1,7 +1,7 @@
 """From words such as `c_flux[*3]` to checked values, without evaluating anything."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from lmpcorr.errors import InputError, choices, prefixed
@@ -25,11 +25,32 @@ class Resolver:
         self._host, self._id, self._nevery = host, id, nevery
 
     def global_values(self, words: Sequence[str]) -> tuple[Value, ...]:
-        values: list[Value] = []
-        for word in words:
-            with prefixed(word):
-                values += self._global(word)
-        return tuple(values)
+        return _expanded(words, self._global)
+
+    def atom_values(self, words: Sequence[str]) -> tuple[Value, ...]:
+        return _expanded(words, self._per_atom)
+
+    def _per_atom(self, word: str) -> list[Value]:
+        if not is_value(word):
+            if word == "q" and self._host.lammps.setting("q_flag") != 1:
+                raise InputError("the atoms have no charges; use an atom style that has them")
+            return [Value("", word)]
+        kind, name, first, second, source = self._parse(word)
+        owner = f"{_CATEGORY[kind]} {name}"
+        if source.peratom is None:
+            is_global = source.scalar or source.vector is not None or source.array
+            raise InputError(
+                f"{owner} gives global values where per-atom ones are needed; correlate it with ave/correlate/py"
+                if is_global
+                else f"{owner} gives no per-atom values; name one that does"
+            )
+        self._check_frequency(owner, source.peratom_every)
+        if second or bool(first) != bool(source.peratom):
+            held, form = (f"{source.peratom} values", "[I]") if source.peratom else ("one value", "")
+            raise InputError(f"{owner} has {held} for each atom; write {kind}_{name}{form}")
+        return (
+            [Value(kind, name, (i,)) for i in _indices(first, source.peratom, False)] if first else [Value(kind, name)]
+        )
 
     def _global(self, word: str) -> list[Value]:
         kind, name, first, second, source = self._parse(word)
@@ -38,7 +59,7 @@ class Resolver:
             if source.peratom is not None or source.local:
                 raise InputError(
                     f"{owner} gives {'local' if source.peratom is None else 'per-atom'} values where a global "
-                    "one is needed; sum or average them with compute reduce"
+                    "one is needed; sum or average them with compute reduce, or use ave/correlate/atom/py"
                 )
             raise InputError(f"{owner} gives no numbers; name one that has a global scalar, vector or array")
         self._check_frequency(owner, source.every)
@@ -122,6 +143,14 @@ class Resolver:
             if index.count("[") == 1 and source.array and source.vector is None:
                 return source.array[0]
         return None
+
+
+def _expanded(words: Sequence[str], expand: Callable[[str], list[Value]]) -> tuple[Value, ...]:
+    values: list[Value] = []
+    for word in words:
+        with prefixed(word):
+            values += expand(word)
+    return tuple(values)
 
 
 def _indices(text: str, length: int, resizes: bool) -> range:

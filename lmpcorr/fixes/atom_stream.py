@@ -1,0 +1,102 @@
+"""The per-atom engine: a group's samples, in blocks, on the ranks that own the atoms."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import RunError
+from lmpcorr.fixes.arguments import choice
+from lmpcorr.host.atoms import Members
+from lmpcorr.host.owners import Owners
+from lmpcorr.host.protocol import Host
+
+CENTRE_KEYWORDS = {"per": choice("atom", "molecule"), "drift": choice("keep", "subtract")}
+#: A block holds up to this many samples, and about this many numbers on each rank.
+_BLOCK_SAMPLES, _BLOCK_NUMBERS = 32, 2**17
+
+
+def changed_group(name: str, step: int, count: int, before: int) -> RunError:
+    change = f"has {count} atoms on step {step}, where it had {before}"
+    if count == before:
+        change = f"still has {count} atoms on step {step}, but their IDs, molecules or masses have changed"
+    return RunError(
+        f"group {name} {change}; the fix has to follow the same atoms throughout, so use a group that "
+        "keeps them, or define the fix again after the change"
+    )
+
+
+class AtomStream:
+    """Calls `deliver` with blocks of the shape (time, owned atoms, values). All methods are collective.
+
+    A body is what a history is kept for: an atom, or with `per molecule` a molecule.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        group: str,
+        deliver: Callable[[Floats], None],
+        per: str = "atom",
+        drift: str = "keep",
+        weighted: bool = False,
+    ) -> None:
+        self._ranks, self._deliver = host.ranks, deliver
+        self.per, self._drift = per, drift == "subtract"
+        molecules = per == "molecule"
+        self._members = Members(host, group, molecules=molecules, masses=molecules or self._drift or weighted)
+        self.atoms = self._members.atoms
+        self._staged = 0
+        self.census()
+
+    def census(self) -> None:
+        """Share out the atoms that the group has now."""
+        self._members.changed()
+        self._index, rows = self._members.roster()
+        self.owners = owners = Owners(self._ranks, rows)
+        self._stage: Floats | None = None
+        #: Where each owned body begins among the owned atoms.
+        self.starts = np.flatnonzero(np.diff(owners.keys, prepend=-1))
+        self.masses = np.add.reduceat(owners.masses, self.starts)
+        self.width = len(self.starts)
+        self.natoms, self.nbodies = self._ranks.sum([len(owners.ids), self.width]).tolist()
+        self.widest = int(self._ranks.max(self.width))
+        self.mass = float(self._ranks.sum(self.masses.sum()))
+        if not self.natoms:
+            raise RunError(f"group {self._members.name} has lost all its atoms; define the fix on one that has some")
+
+    def add(self, values: Floats, step: int) -> NDArray[np.bool_]:
+        """Take a sample of the shape (local atoms, values), and tell which values are not finite."""
+        # The atoms keep their ranks and places for many steps, and a block lasts as long as they do.
+        if self._ranks.max(int(self._members.changed())):
+            self.flush()
+            self._index, rows = self._members.roster()
+            self._stage = None
+            if not self.owners.route(rows):
+                raise changed_group(self._members.name, step, int(self._ranks.sum(len(rows))), self.natoms)
+        if self._stage is None:
+            fitting = _BLOCK_NUMBERS * self._ranks.size // (self.natoms * values.shape[1])
+            self._stage = np.empty((max(1, min(_BLOCK_SAMPLES, fitting)), len(self._index), values.shape[1]))
+        sample = values.take(self._index, axis=0, out=self._stage[self._staged], mode="clip")
+        finite = np.isfinite(sample)
+        bad = np.zeros(values.shape[1], np.int8) if finite.all() else (~finite.all(axis=0)).astype(np.int8)
+        self._staged += 1
+        if self._staged == len(self._stage):
+            self.flush()
+        return self._ranks.max(bad) > 0
+
+    def flush(self) -> None:
+        if self._staged:
+            assert self._stage is not None
+            block, self._staged = self._stage[: self._staged], 0
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._deliver(self.owners.collect(block))
+
+    def bodies(self, block: Floats) -> Floats:
+        """From the owned atoms' vectors to the bodies': centres of mass, less the group's if it is to go."""
+        if self.per == "molecule":
+            block = np.add.reduceat(block * self.owners.masses[:, None], self.starts, axis=1) / self.masses[:, None]
+        if self._drift:
+            block = block - self._ranks.sum(self.masses @ block)[:, None] / self.mass
+        return block

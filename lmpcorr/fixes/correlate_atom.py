@@ -1,0 +1,113 @@
+"""fix ave/correlate/atom/py: time correlation of per-atom values, averaged over a group."""
+
+import math
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints, mean_of
+from lmpcorr.core.kernels import kernel_bytes
+from lmpcorr.core.lagsums import LagSums
+from lmpcorr.core.pairs import TYPES, Pairs, pair_labels, pairs_of
+from lmpcorr.errors import InputError, size_text
+from lmpcorr.fixes.arguments import Arguments, choice
+from lmpcorr.fixes.atom_stream import AtomStream
+from lmpcorr.fixes.windowed import Windowed
+from lmpcorr.host.atoms import ATTRIBUTES
+from lmpcorr.host.protocol import Plan
+from lmpcorr.host.values import Resolver
+
+
+class CorrelateAtom(Windowed):
+    style = "ave/correlate/atom/py"
+    usage = "Nevery Nrepeat Nfreq values... keywords..."
+
+    def _configure(self, arguments: Arguments) -> None:
+        self._read_schedule(arguments)
+        words = arguments.values("the fix", list(ATTRIBUTES))
+        options = self._read_keywords(arguments, {"type": choice(*TYPES)})
+        values = Resolver(self._host, self.id, self._nevery).atom_values(words)
+        names = [str(value) for value in values]
+        pairs = pairs_of(options["type"], len(values))
+        self._follow(AtomStream(self._host, self.group, self._add), names, pairs)
+        shape = self._set_columns(pair_labels(pairs, names))
+        computed = tuple(value for value in values if value.kind)
+        self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, atom_values=computed)
+
+    def _follow(self, stream: AtomStream, names: list[str], pairs: Pairs) -> None:
+        self._stream, self._names, self._pairs = stream, names, pairs
+        self._between = self._nfreq // self._nevery
+        # Atoms may still come and go before the first sample, so nothing is allocated until then.
+        self._sums: LagSums | None = None
+        self._announced = 0
+        self._announce()
+
+    def _nbytes(self, nlags: int) -> int:
+        sizes = len(self._names), len(self._pairs)
+        return kernel_bytes(nlags, *sizes, self._stream.widest, self._between)
+
+    def _announce(self) -> None:
+        stream, nbytes = self._stream, self._nbytes(self._nrepeat)
+        if nbytes == self._announced:
+            return
+        history = f"a history of {self._nrepeat} samples of {stream.nbodies} {stream.per}s"
+        if nbytes > (free := self._free_memory()):
+            fitting = self._nrepeat
+            while fitting > 1 and self._nbytes(fitting) > 0.8 * free:
+                fitting = fitting * 9 // 10
+            remedy = "take a smaller group, or more nodes"
+            if fitting > 1:
+                nevery = math.ceil(self._nevery * (self._nrepeat - 1) / (fitting - 1))
+                remedy = f"Nrepeat {fitting} would fit, and spans the same time with Nevery {nevery}; or {remedy}"
+            raise InputError(
+                f"{history} needs {size_text(nbytes)} of memory on each rank, and {size_text(free)} is free; {remedy}"
+            )
+        self._log(f"{history} will take {size_text(nbytes)} on each rank")
+        self._announced = nbytes
+
+    def _allocate(self) -> LagSums:
+        self._stream.census()
+        self._announce()
+        self._sums = LagSums(self._nrepeat, len(self._names), self._pairs, self._stream.width, self._between)
+        return self._sums
+
+    def due(self) -> int:
+        return self.next_sample
+
+    def _local_values(self) -> Floats:
+        computed = iter(self.link.atom_values().T if self.plan.atom_values else ())
+        atoms = self._stream.atoms
+        return np.column_stack(
+            [atoms.attribute(name) if name in ATTRIBUTES else next(computed) for name in self._names]
+        )
+
+    def _accumulate(self, samples: Floats, step: int) -> None:
+        if self._sums is None:
+            self._allocate()
+        bad = self._stream.add(self._local_values(), step)
+        if bad.any():
+            self._warn_of(bad[None], self._names, step)
+
+    def _add(self, block: Floats) -> None:
+        assert self._sums
+        self._sums.add(block)
+        self._latest = block[-1:]
+
+    def _norm(self) -> float:
+        """What the sums over the bodies are divided by."""
+        return self._stream.nbodies
+
+    def _means(self) -> tuple[Ints, Floats]:
+        assert self._sums
+        self._stream.flush()
+        count = self._sums.count()
+        return count, mean_of(self._ranks.sum(self._sums.sums()), count) / self._norm()
+
+    def _start_window(self) -> None:
+        assert self._sums
+        self._sums.clear()
+        self._sums.add(self._latest)
+
+    def _skip(self) -> None:
+        if self._sums:
+            self._stream.flush()
+            self._sums.cut()

@@ -1,0 +1,107 @@
+"""The atoms of this rank, read from LAMMPS's memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.errors import InputError
+from lmpcorr.host.library import Library, rows_view, view
+from lmpcorr.host.protocol import Host
+
+#: The per-atom values that need no compute: LAMMPS's array, and the column in it.
+ATTRIBUTES: dict[str, tuple[str, int | None]] = {
+    **{array + axis: (array, i) for array in "vf" for i, axis in enumerate("xyz")},
+    "q": ("q", None),
+}
+
+
+class Atoms:
+    """Views without the ghost atoms. They are valid until LAMMPS goes on."""
+
+    def __init__(self, lammps: Library) -> None:
+        self._lammps = lammps
+        tag, image = (f"i{lammps.setting(name)}" for name in ("tagint", "imageint"))
+        self._types = {"id": tag, "molecule": tag, "image": image, "mask": "i4", "type": "i4"}
+        self._own_masses = lammps.setting("rmass_flag") == 1
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        address = self._lammps.atom_address(self._lammps.handle, name.encode())
+        nlocal = self._lammps.setting("nlocal")
+        if name in ("x", "v", "f"):
+            return rows_view(address, (nlocal, 3))
+        return view(address, (nlocal,), self._types.get(name, "f8"))
+
+    def attribute(self, name: str) -> Floats:
+        array, column = ATTRIBUTES[name]
+        return self[array] if column is None else self[array][:, column]
+
+    def masses(self) -> Floats:
+        if self._own_masses:
+            return self["rmass"]
+        address = self._lammps.atom_address(self._lammps.handle, b"mass")
+        return view(address, (self._lammps.setting("ntypes") + 1,)).take(self["type"])
+
+
+class Members:
+    """The atoms of a static group that are on this rank. Making it is collective."""
+
+    def __init__(self, host: Host, name: str, *, molecules: bool = False, masses: bool = False) -> None:
+        self.name, self.atoms = name, Atoms(host.lammps)
+        group = host.groups()[name]
+        if group.dynamic:
+            raise InputError(f"group {name} is dynamic, but each atom must be followed; use a static group")
+        if molecules and host.lammps.setting("molecule_flag") != 1:
+            raise InputError(
+                "per molecule needs molecule IDs; use an atom style that has them, fix property/atom mol, or per atom"
+            )
+        self._bit = np.uint32(group.bit).astype(np.int32)
+        self._key, self._masses = "molecule" if molecules else "id", masses
+        self._layout: list[bytes] = []
+        index = self.index()
+        self.total, nameless, loose = host.ranks.sum(
+            [len(index), *(np.count_nonzero(self.atoms[array][index] <= 0) for array in ("id", self._key))]
+        ).tolist()
+        if not self.total:
+            raise InputError(f"group {name} has no atoms; create them and add them to the group before this fix")
+        if nameless:
+            raise InputError("the atoms have no IDs, so they cannot be followed; remove atom_modify id no")
+        if loose:
+            raise InputError(
+                f"per molecule needs molecule IDs, but {loose} atoms of group {name} have molecule ID 0; "
+                "give them one, take them out of the group, or use per atom"
+            )
+
+    def index(self) -> Ints:
+        """Their places in LAMMPS's arrays."""
+        return np.flatnonzero(self.atoms["mask"] & self._bit)
+
+    def changed(self) -> bool:
+        """Whether `roster` may differ from what it was at the last call."""
+        before = self._layout
+        self._layout = [self.atoms[name].tobytes() for name in dict.fromkeys(("id", "mask", self._key))]
+        if self._masses:
+            self._layout.append(self.atoms.masses().tobytes())
+        return self._layout != before
+
+    def roster(self) -> tuple[Ints, Ints]:
+        """Their places, and a row for each: key, ID, and the bits of its mass. Both are sorted by key.
+
+        The key is the molecule ID if molecules are followed, and else the atom ID.
+        """
+        index = self.index()
+        keys = self.atoms[self._key].take(index)
+        order = np.argsort(keys)
+        index = index.take(order)
+        rows = np.empty((len(index), 3), np.int64)
+        rows[:, 0], rows[:, 1] = keys.take(order), self.atoms["id"].take(index)
+        rows.view(float)[:, 2] = self.atoms.masses().take(index) if self._masses else 1.0
+        return index, rows
+
+
+def fingerprint(ids: NDArray[Any]) -> int:
+    """A number whose sum over the ranks tells one set of IDs from another, in any order."""
+    mixed = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return int((mixed >> np.uint64(38)).sum())
