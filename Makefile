@@ -23,6 +23,7 @@ lint: .venv/ready
 benchmark: $(VENVS)
 	.venv/bin/pip install --quiet -e ".[benchmark]"
 	.venv/bin/python benchmarks/correlate.py
+	.venv/bin/python benchmarks/files.py
 	.venv/bin/python benchmarks/vacf.py
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
 	$(if $(SYSTEM_LAMMPS),for name in correlate vacf; do .venv-system/bin/python benchmarks/$$name.py; done)

@@ -6,15 +6,20 @@ from typing import TYPE_CHECKING
 from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
 
 if TYPE_CHECKING:
+    from lmpcorr.core.average import Average
     from lmpcorr.core.correlator import Correlator
     from lmpcorr.core.records import Correlation
+    from lmpcorr.core.series import autocorrelation, msd
     from lmpcorr.driver import Driver, attach
     from lmpcorr.embedded import lmpcorr_command
+    from lmpcorr.formats.read import read
+    from lmpcorr.formats.table import Table
     from lmpcorr.host.launch import open_lammps
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Average",
     "Correlation",
     "Correlator",
     "Driver",
@@ -22,19 +27,28 @@ __all__ = [
     "LmpcorrError",
     "RunError",
     "SetupError",
+    "Table",
     "attach",
+    "autocorrelation",
     "lmpcorr_command",
+    "msd",
     "open_lammps",
+    "read",
 ]
 
 # Names load on first use, so that `lmpcorr run` can limit NumPy's threads before NumPy starts them.
 _HOMES = {
+    "Average": "core.average",
     "Correlation": "core.records",
     "Correlator": "core.correlator",
     "Driver": "driver",
+    "Table": "formats.table",
     "attach": "driver",
+    "autocorrelation": "core.series",
     "lmpcorr_command": "embedded",
+    "msd": "core.series",
     "open_lammps": "host.launch",
+    "read": "formats.read",
 }
 
 

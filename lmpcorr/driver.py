@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import re
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from lmpcorr.core.arrays import check_choice
+from lmpcorr.core.average import Mean
 from lmpcorr.core.records import Correlation, Values
 from lmpcorr.core.vibrations import VelocityCorrelation
 from lmpcorr.errors import InputError, choices, prefixed
@@ -95,6 +96,14 @@ class Driver:
     def ave_vacf(self, id: str, nevery: int, nrepeat: int, nfreq: int, **keywords: Any) -> Fix[VelocityCorrelation]:
         """Define a fix ave/vacf/py."""
         return self._call(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
+
+    def average(self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any) -> Fix[Mean]:
+        """Define a fix average/py. `periodic` maps a value's position, from 1, to its bounds."""
+        if isinstance(periodic := keywords.get("periodic"), Mapping):
+            keywords["periodic"] = _spelled([["periodic", *entry] for entry in periodic.items()])[1:] or None
+        if isinstance(keywords.get("normalization"), bool):
+            keywords["normalization"] = str(keywords["normalization"]).lower()
+        return self._call(id, "average/py", [nevery, nfreq, values], keywords)
 
     def unfix(self, id: str) -> None:
         self._check_idle()

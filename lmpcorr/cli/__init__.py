@@ -9,6 +9,9 @@ from lmpcorr.errors import InputError, LmpcorrError, choices
 
 _COMMANDS = {
     "run": ("run a LAMMPS script that has /py fixes", "mpirun -n 4 lmpcorr run -in in.viscosity"),
+    "autocorrelation": ("correlation functions of a series on disk", "lmpcorr autocorrelation energy.xvg 100 50"),
+    "average": ("weighted and periodic averages of a series on disk", "lmpcorr average COLVAR --skip 1 --clear 100"),
+    "plot": ("draw a correlation function, a spectrum or a series", "lmpcorr plot J0Jt.dat -o flux.png"),
     "doctor": ("check LAMMPS, MPI, the compiler and the route", "lmpcorr doctor"),
 }
 
@@ -27,12 +30,16 @@ def main(argv: list[str] | None = None) -> int:
             print(f"lmpcorr {__version__}" if command == "--version" else _help())
             status = 0
         elif command in _COMMANDS:
+            import_module("lmpcorr.host.resources").limit_threads_at_import()
             status = import_module(f"lmpcorr.cli.{command}").main(arguments)
         else:
             raise InputError(f"unknown command '{command}'; {choices(command, _COMMANDS)}")
         sys.stdout.flush()
     except LmpcorrError as error:
         print(f"lmpcorr: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("lmpcorr: out of memory; use fewer rows, columns or lags", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
@@ -41,3 +48,7 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     return status
+
+
+def autocorrelation_main() -> int:
+    return main(["autocorrelation", *sys.argv[1:]])

@@ -6,7 +6,6 @@ import sys
 import tempfile
 
 from lmpcorr.errors import LmpcorrError
-from lmpcorr.host.resources import limit_threads_at_import
 
 _HELP = """\
 usage: lmpcorr run [flags of lmp]
@@ -27,7 +26,6 @@ def main(flags: list[str]) -> int:
     if "--help" in flags:
         print(_HELP)
         return 0
-    limit_threads_at_import()
     # End at once, as lmp does. The files are written so that this leaves them whole.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     from lmpcorr.driver import attach

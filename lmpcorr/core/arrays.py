@@ -57,3 +57,8 @@ def check_choice(name: str, value: str, known: Sequence[str]) -> str:
 def mean_of(sums: Floats, count: Ints) -> Floats:
     """Each row of `sums` over its count, whose sums must be 0 where the count is."""
     return sums / np.maximum(count, 1)[:, None]
+
+
+def all_finite(array: Floats) -> bool:
+    """Several times faster than numpy.isfinite. It may be False for finite numbers beyond 1e150."""
+    return math.isfinite(np.vdot(array, array))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.arrays import Floats, Ints, all_finite
 from lmpcorr.core.kernels import kernel_for
 from lmpcorr.core.pairs import Pairs
 
@@ -61,9 +61,9 @@ class LagSums:
         self._first_bad[:], self._last_bad[:] = _NEVER, -1
 
     def _finite(self, samples: Floats) -> Floats:
-        finite = np.isfinite(samples)
-        if finite.all():
+        if all_finite(samples):
             return samples
+        finite = np.isfinite(samples)
         times, values = np.nonzero(~finite.all(axis=1))
         np.minimum.at(self._first_bad, values, self._length + times)
         np.maximum.at(self._last_bad, values, self._length + times)

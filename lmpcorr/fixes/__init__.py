@@ -3,10 +3,11 @@
 from typing import Any
 
 from lmpcorr.fixes.ave_vacf import AveVacf
+from lmpcorr.fixes.average import EnsembleAverage
 from lmpcorr.fixes.base import Fix
 from lmpcorr.fixes.correlate import Correlate
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
 from lmpcorr.fixes.vacf import Vacf
 
-_CLASSES: list[type[Fix[Any]]] = [Correlate, CorrelateAtom, Vacf, AveVacf]
+_CLASSES: list[type[Fix[Any]]] = [Correlate, CorrelateAtom, Vacf, AveVacf, EnsembleAverage]
 STYLES = {fix.style: fix for fix in _CLASSES}

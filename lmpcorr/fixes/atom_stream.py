@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, all_finite
 from lmpcorr.errors import RunError
 from lmpcorr.fixes.arguments import choice
 from lmpcorr.host.atoms import Members
@@ -30,6 +30,7 @@ def changed_group(name: str, step: int, count: int, before: int) -> RunError:
 class AtomStream:
     """Calls `deliver` with blocks of the shape (time, owned atoms, values). All methods are collective.
 
+    `warn` is told which of a block's (time, values) are not finite, and its first step.
     A body is what a history is kept for: an atom, or with `per molecule` a molecule.
     """
 
@@ -38,11 +39,12 @@ class AtomStream:
         host: Host,
         group: str,
         deliver: Callable[[Floats], None],
+        warn: Callable[[NDArray[np.bool_], int], None],
         per: str = "atom",
         drift: str = "keep",
         weighted: bool = False,
     ) -> None:
-        self._ranks, self._deliver = host.ranks, deliver
+        self._ranks, self._deliver, self._warn = host.ranks, deliver, warn
         self.per, self._drift = per, drift == "subtract"
         molecules = per == "molecule"
         self._members = Members(host, group, molecules=molecules, masses=molecules or self._drift or weighted)
@@ -66,10 +68,10 @@ class AtomStream:
         if not self.natoms:
             raise RunError(f"group {self._members.name} has lost all its atoms; define the fix on one that has some")
 
-    def add(self, values: Floats, step: int) -> NDArray[np.bool_]:
-        """Take a sample of the shape (local atoms, values), and tell which values are not finite."""
+    def add(self, values: Floats, step: int) -> None:
+        """Take a sample of the shape (local atoms, values)."""
         # The atoms keep their ranks and places for many steps, and a block lasts as long as they do.
-        if self._ranks.max(int(self._members.changed())):
+        if self._ranks.any(self._members.changed()):
             self.flush()
             self._index, rows = self._members.roster()
             self._stage = None
@@ -78,19 +80,20 @@ class AtomStream:
         if self._stage is None:
             fitting = _BLOCK_NUMBERS * self._ranks.size // (self.natoms * values.shape[1])
             self._stage = np.empty((max(1, min(_BLOCK_SAMPLES, fitting)), len(self._index), values.shape[1]))
-        sample = values.take(self._index, axis=0, out=self._stage[self._staged], mode="clip")
-        finite = np.isfinite(sample)
-        bad = np.zeros(values.shape[1], np.int8) if finite.all() else (~finite.all(axis=0)).astype(np.int8)
+        if not self._staged:
+            self._first_step = step
+        values.take(self._index, axis=0, out=self._stage[self._staged], mode="clip")
         self._staged += 1
         if self._staged == len(self._stage):
             self.flush()
-        return self._ranks.max(bad) > 0
 
     def flush(self) -> None:
         if self._staged:
             assert self._stage is not None
             block, self._staged = self._stage[: self._staged], 0
             with np.errstate(over="ignore", invalid="ignore"):
+                if self._ranks.any(not all_finite(block)):
+                    self._warn(self._ranks.max((~np.isfinite(block)).any(axis=1).astype(int)) > 0, self._first_step)
                 self._deliver(self.owners.collect(block))
 
     def bodies(self, block: Floats) -> Floats:

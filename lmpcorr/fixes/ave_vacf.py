@@ -29,7 +29,8 @@ class AveVacf(CorrelateAtom):
         if options["vdos"] and self._nrepeat < 2:
             raise InputError("vdos needs at least 2 lags; raise Nrepeat")
         self._weighted = options["weight"] == "mass"
-        stream = AtomStream(self._host, self.group, self._add, options["per"], options["drift"], self._weighted)
+        centres = options["per"], options["drift"], self._weighted
+        stream = AtomStream(self._host, self.group, self._add, self._warn_of_atoms, *centres)
         self._follow(stream, ["vx", "vy", "vz"], pairs_of("auto", 3))
         self.plan = Plan(self._nevery, self._nfreq, options["start"], self._set_columns(DIRECTIONS))
 

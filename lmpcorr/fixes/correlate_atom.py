@@ -28,7 +28,7 @@ class CorrelateAtom(Windowed):
         values = Resolver(self._host, self.id, self._nevery).atom_values(words)
         names = [str(value) for value in values]
         pairs = pairs_of(options["type"], len(values))
-        self._follow(AtomStream(self._host, self.group, self._add), names, pairs)
+        self._follow(AtomStream(self._host, self.group, self._add, self._warn_of_atoms), names, pairs)
         shape = self._set_columns(pair_labels(pairs, names))
         computed = tuple(value for value in values if value.kind)
         self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, atom_values=computed)
@@ -83,9 +83,10 @@ class CorrelateAtom(Windowed):
     def _accumulate(self, samples: Floats, step: int) -> None:
         if self._sums is None:
             self._allocate()
-        bad = self._stream.add(self._local_values(), step)
-        if bad.any():
-            self._warn_of(bad[None], self._names, step)
+        self._stream.add(self._local_values(), step)
+
+    def _warn_of_atoms(self, bad: np.ndarray, first_step: int) -> None:
+        self._warn_of(bad, self._names, first_step)
 
     def _add(self, block: Floats) -> None:
         assert self._sums

@@ -7,6 +7,10 @@ import numpy as np
 from lmpcorr.core.records import Correlation
 from lmpcorr.formats.output import rows_text
 
+MSD_TITLE = "# Mean squared displacement"
+#: Of the output of `lmpcorr autocorrelation`.
+FUNCTION_TITLE = "# lmpcorr autocorrelation: "
+
 
 def _header(defaults: Sequence[str], titles: Sequence[str | None]) -> str:
     lines = (default if title is None else title for default, title in zip(defaults, titles, strict=True))

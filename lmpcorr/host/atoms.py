@@ -1,5 +1,6 @@
 """The atoms of this rank, read from LAMMPS's memory."""
 
+from ctypes import c_int, c_void_p
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import InputError
-from lmpcorr.host.library import Library, rows_view, view
+from lmpcorr.host.library import Library, view
 from lmpcorr.host.protocol import Host
 
 #: The per-atom values that need no compute: LAMMPS's array, and the column in it.
@@ -25,13 +26,20 @@ class Atoms:
         tag, image = (f"i{lammps.setting(name)}" for name in ("tagint", "imageint"))
         self._types = {"id": tag, "molecule": tag, "image": image, "mask": "i4", "type": "i4"}
         self._own_masses = lammps.setting("rmass_flag") == 1
+        self._nlocal = c_int.from_address(lammps.address("nlocal"))
+        self._views: dict[str, tuple[object, NDArray[Any]]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        address = self._lammps.atom_address(self._lammps.handle, name.encode())
-        nlocal = self._lammps.setting("nlocal")
-        if name in ("x", "v", "f"):
-            return rows_view(address, (nlocal, 3))
-        return view(address, (nlocal,), self._types.get(name, "f8"))
+        address, nlocal = self._lammps.atom_address(self._lammps.handle, name.encode()), self._nlocal.value
+        shape = (nlocal, 3) if name in ("x", "v", "f") else (nlocal,)
+        if len(shape) == 2 and nlocal:
+            address = c_void_p.from_address(address).value
+        # This runs on every sample, and LAMMPS seldom moves its arrays.
+        place, array = self._views.get(name, (None, None))
+        if array is None or place != (address, nlocal):
+            array = view(address, shape, self._types.get(name, "f8"))
+            self._views[name] = (address, nlocal), array
+        return array
 
     def attribute(self, name: str) -> Floats:
         array, column = ATTRIBUTES[name]

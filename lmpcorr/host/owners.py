@@ -51,7 +51,7 @@ class Owners:
 
     def route(self, rows: Ints) -> bool:
         """Take note of where the atoms are now. False if they are not the atoms that there were."""
-        if self._ranks.max(int(not np.array_equal(self._receive(rows), self._census))):
+        if self._ranks.any(not np.array_equal(self._receive(rows), self._census)):
             return False
         self._sort_by_key()
         return True

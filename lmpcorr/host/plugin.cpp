@@ -158,7 +158,7 @@ class FixPy : public Fix {
   std::vector<std::string> words;
   std::vector<double> samples, output, atom_table;
   time_t polled = 0;
-  bool halted = false;
+  bool halted = false, has_variables = false;
 
   bool try_call(Event event)
   {
@@ -203,6 +203,7 @@ class FixPy : public Fix {
       found = provides(value.fix = modify->get_fix_by_id(value.name), value, peratom) &&
           channel.nevery % std::max(1, peratom ? value.fix->peratom_freq : value.fix->global_freq) == 0;
     } else {
+      has_variables = true;
       Variable *all = input->variable;
       const int i = value.variable = all->find(value.name.c_str());
       found = i >= 0 && (peratom ? all->atomstyle(i) : value.row ? all->vectorstyle(i) : all->equalstyle(i));
@@ -261,6 +262,15 @@ class FixPy : public Fix {
       first[(size_t) i * stride] = value.row ? array[i][value.row - 1] : vector[i];
   }
 
+  // Pressure and energy are tallied only on steps that were booked ahead. LAMMPS's own call books every
+  // compute, which can slow a step by a third. Only a variable may use other computes the next time.
+  void book(bigint step)
+  {
+    if (has_variables) return modify->addstep_compute(step);
+    for (int i = 0; i < modify->ncompute; i++)
+      if (Compute *compute = modify->compute[i]; compute->timeflag && compute->invoked_flag) compute->addstep(step);
+  }
+
   void sample()
   {
     modify->clearstep_compute();
@@ -273,8 +283,7 @@ class FixPy : public Fix {
     }
     channel.count++;
     channel.next_sample += channel.nevery;
-    // Pressure and per-atom energy are tallied only on steps that were booked ahead.
-    modify->addstep_compute(channel.next_sample);
+    book(channel.next_sample);
     if (update->ntimestep >= channel.due || channel.count == channel.capacity ||
         channel.next_sample > update->laststep)
       call(FLUSH);

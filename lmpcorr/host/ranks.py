@@ -43,6 +43,9 @@ class Ranks:
     def min(self, values: Any) -> NDArray[Any]:
         return self._reduce(values, self.mpi.MIN)
 
+    def any(self, flag: bool) -> bool:
+        return flag if self.size == 1 else bool(self.max(int(flag)))
+
     def swap_counts(self, sent: NDArray[np.int64]) -> NDArray[np.int64]:
         """How many rows each rank has for this one, from how many this one has for each."""
         received = sent.copy()

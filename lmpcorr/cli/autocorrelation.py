@@ -1,0 +1,125 @@
+"""lmpcorr autocorrelation: correlation functions of the columns of a file."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, count, emit, table_text
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.series import ENOUGH, WINDOW, autocorrelation, msd, statistics
+from lmpcorr.errors import InputError, prefixed
+from lmpcorr.formats.columns import select
+from lmpcorr.formats.correlation import FUNCTION_TITLE
+from lmpcorr.formats.table import Table, check_finite
+
+_FLAGS = {
+    "-a": "sum the absolute value of the function for tau",
+    "-e": "with -f, cut nothing off",
+    "-f": "first cut the series to a multiple of 256 rows (above 10240) or 16384 (above a million)",
+    "-m": "the mean squared difference, <(A(i+t) - A(i))^2>; no tau",
+    "-u": "do not normalise; no tau",
+    "-x": "do not subtract the means",
+}
+_CLASHES = {
+    ("m", "x"): "-m has no means in it",
+    ("m", "c"): "-m compares a column with itself",
+    ("a", "m"): "-a changes tau, and -m gives none",
+    ("a", "u"): "-a changes tau, and -u gives none",
+}
+
+
+def _parse(words: list[str]) -> Namespace:
+    parser = Parser(
+        "autocorrelation",
+        "The autocorrelation function of each column, on standard output.\n"
+        "Its integrated time tau, and the mean with its error, go to standard error.",
+        "--columns Temp,Press log.lammps 100 50",
+    )
+    parser.add_argument("file", metavar="FILE", help=FILE_HELP)
+    parser.add_argument("start", metavar="STARTTIME", type=count, help="the number of rows to drop")
+    parser.add_argument("maxtime", metavar="MAXTIME", type=count, help="the largest lag, in rows")
+    for flag, purpose in _FLAGS.items():
+        parser.add_argument(flag, action="store_true", help=purpose)
+    parser.add_argument("-c", metavar="n:m", help="correlate column n with the later column m, both from 0 or by name")
+    parser.add_argument("-o", metavar="FILE", help="write the function to FILE")
+    options = parser.parse_args(words)
+    for (one, other), reason in _CLASHES.items():
+        if getattr(options, one) and getattr(options, other):
+            raise InputError(f"-{one} and -{other} cannot be combined: {reason}; drop one")
+    if options.c is not None and options.columns:
+        raise InputError("-c and --columns cannot be combined, as both choose columns; drop one")
+    if options.c is not None and options.c.count(":") != 1:
+        raise InputError(f"-c needs two columns, as in -c 0:1, not '{options.c}'")
+    return options
+
+
+def _rows(options: Namespace, total: int, remarks: Remarks) -> range:
+    n = total - options.start
+    if n < 1:
+        raise InputError(f"STARTTIME {options.start} is beyond the data; there are {total} rows")
+    if options.f and not options.e and (cut := n % (16384 if n > 10**6 else 256 if n > 10240 else 1)):
+        n -= cut
+        remarks.say(f"-f cuts the last {cut} rows off, which leaves {n}")
+    if options.maxtime >= n:
+        raise InputError(f"MAXTIME {options.maxtime} is beyond the data; {n} rows are left, so use at most {n - 1}")
+    return range(options.start, options.start + n)
+
+
+def _describe(name: str, column: Floats, maxtime: int | None, remarks: Remarks) -> None:
+    """`maxtime` is None if the options ask for no tau."""
+    found = statistics(column)
+    line = f"{name}: mean = {found.mean:.12g} +- {found.error:.4g}, effective samples = {found.effective:.6g}"
+    if maxtime is not None:
+        line += f", automatic tau = {found.tau:.6g} (window {found.window})"
+    remarks.say(f"{line}, of {len(column)} rows")
+    if found.too_short:
+        remarks.warn(
+            f"{name}: the series is too short, or drifts, so its error is too small; "
+            f"it should span {ENOUGH} correlation times"
+        )
+    if maxtime is not None and 2 * maxtime < found.window:
+        remarks.warn(f"{name}: MAXTIME {maxtime} is too short for tau; use {WINDOW} tau, about {found.window}")
+
+
+def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list[str], Floats]:
+    rows = _rows(options, len(table.data), remarks)
+    remarks.check_series(table, rows.start)
+    if options.c is None:
+        pairs = [(i, i) for i in chosen(table, options.columns)]
+    else:
+        early, late = (select(table.names, [word]) for word in options.c.split(":"))
+        pairs = [(i, j) for i in early for j in late]
+    check_finite(table, sorted({i for pair in pairs for i in pair}), rows)
+    data = table.data[rows.start : rows.stop]
+    titles = [f"column {name}" if name == str(i) else name for i, name in enumerate(table.names)]
+    functions, normalised = np.empty((options.maxtime + 1, len(pairs))), not (options.u or options.m)
+    for function, (i, j) in zip(functions.T, pairs, strict=True):
+        title = titles[i] if i == j else f"{titles[i]} with {titles[j]}"
+        column, other = np.ascontiguousarray(data[:, i]), None if i == j else data[:, j]
+        with prefixed(title):
+            if options.m:
+                function[:] = msd(column, options.maxtime)
+            else:
+                flags = {"normalize": normalised, "subtract": not options.x}
+                function[:] = autocorrelation(column, options.maxtime, other=other, **flags)
+        if normalised:
+            remarks.say(f"{title}: tau = {0.5 + (np.abs(function) if options.a else function)[1:].sum():.12g}")
+        if np.isnan(function[0]):
+            remarks.warn(f"{title}: a constant cannot be normalised, so the function is nan; -u gives it as it is")
+        for k in dict.fromkeys((i, j)):
+            _describe(titles[k], column if k == i else data[:, k], options.maxtime if normalised else None, remarks)
+    names = ["_".join(name.split()) for name in table.names]
+    names = [f"column{name}" if name.isdigit() else name for name in names]
+    return [names[i] if i == j else f"{names[i]}*{names[j]}" for i, j in pairs], functions
+
+
+def main(words: list[str]) -> int:
+    options, remarks = _parse(words), Remarks()
+    check_output(options.o, options.file)
+    with remarks.about(options.file):
+        names, functions = _functions(options, remarks.load(options.run), remarks)
+    what = "mean squared difference" if options.m else "mean product" if options.x else "covariance"
+    header = f"{FUNCTION_TITLE}{'' if options.u or options.m else 'normalised '}{what}\n# lag {' '.join(names)}\n"
+    emit(table_text(header, np.arange(float(len(functions))), functions), options.o)
+    remarks.show()
+    return 0

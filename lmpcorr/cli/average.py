@@ -1,0 +1,123 @@
+"""lmpcorr average: ensemble averages of the columns of a file."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, table_text
+from lmpcorr.core.arrays import Floats, check_integer, check_number
+from lmpcorr.core.average import NORMALIZATIONS, Average, Formula
+from lmpcorr.core.units import units_of
+from lmpcorr.errors import InputError
+from lmpcorr.formats.columns import select
+from lmpcorr.formats.colvar import bound, colvar_header
+from lmpcorr.formats.table import Table, check_finite, clocks
+
+#: In kJ/mol/K.
+_PLUMED_BOLTZMANN = 0.0083144621
+
+
+def _parse(words: list[str]) -> Namespace:
+    parser = Parser(
+        "average",
+        "Ensemble averages as PLUMED's AVERAGE takes them, as a COLVAR table on standard output.\n"
+        "Their errors and the effective sample size go to standard error.",
+        "COLVAR --skip 1 --columns phi,d1 --bias '*.bias' --temp 300",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help=FILE_HELP)
+    add("--skip", type=count, default=0, metavar="N", help="drop N rows, and number the rest from 1")
+    add("--stride", type=count, default=1, metavar="N", help="count the rows whose number is a multiple of N")
+    add("--clear", type=count, default=0, metavar="N", help="end a block after each multiple of N")
+    add("--running", action="store_true", help="print the average so far for each counted row")
+    add("--normalization", choices=NORMALIZATIONS, default="true", help="divide by the weights, nothing, or the count")
+    add("--logweights", nargs="+", action="extend", default=[], metavar="COL", help="logarithms of weights")
+    add("--bias", nargs="+", action="extend", default=[], metavar="COL", help="bias energies to reweight")
+    add("--temp", type=float, metavar="T", help="the temperature for --bias")
+    add("--units", metavar="U", help="the LAMMPS unit style of --bias; by default kJ/mol")
+    add("--periodic", nargs=3, action="append", default=[], metavar=("COL", "LO", "HI"), help="such as phi -pi pi")
+    # With a space in front, a bound like -pi is not taken for an option.
+    bounds = {i + k for i, word in enumerate(words) if word == "--periodic" for k in (2, 3)}
+    options = parser.parse_args([f" {word}" if i in bounds else word for i, word in enumerate(words)])
+    stride = check_integer("--stride", options.stride, 1)
+    if options.clear % stride:
+        nearest = max(1, round(options.clear / stride)) * stride
+        raise InputError(f"--clear ({options.clear}) must be a multiple of --stride ({stride}); try {nearest}")
+    if bool(options.bias) != (options.temp is not None):
+        raise InputError("--bias and --temp go together; give both or neither")
+    if options.bias:
+        boltzmann = units_of(options.units).boltzmann if options.units else _PLUMED_BOLTZMANN
+        options.kt = boltzmann * check_number("--temp", options.temp, positive=True)
+    return options
+
+
+def _averages(options: Namespace, formula: Formula, samples: Floats, logs: Floats) -> tuple[slice, Floats]:
+    """The counted rows that get an output, and the averages there."""
+    size = options.clear // options.stride or len(samples)
+    whole = len(samples) // size * size
+    blocks = samples[:whole].reshape(-1, size, samples.shape[1]), logs[:whole].reshape(-1, size)
+    if not options.running:
+        if not whole:
+            raise InputError(f"--clear {options.clear} is beyond the data; lower it, or add --running")
+        return slice(size - 1, whole, size), formula.of_blocks(*blocks)
+    parts = [part for part in (blocks, (samples[None, whole:], logs[None, whole:])) if part[1].size]
+    return slice(None), np.concatenate([formula.running(*part).reshape(-1, samples.shape[1]) for part in parts])
+
+
+def _run(options: Namespace, table: Table, remarks: Remarks) -> tuple[str, Floats, Floats]:
+    remarks.check_series(table, options.skip)
+    rows = range(options.skip + options.stride - 1, len(table.data), options.stride)
+    if not rows:
+        raise InputError(
+            f"--skip {options.skip} and --stride {options.stride} leave none of the {len(table.data)} rows"
+        )
+    weights, biases = select(table.names, options.logweights), select(table.names, options.bias)
+    columns = chosen(table, options.columns, [*weights, *biases])
+    check_finite(table, [*columns, *weights, *biases], rows)
+    bounds = {i: table.periodic[name] for i, name in enumerate(table.names) if name in table.periodic}
+    for word, low, high in options.periodic:
+        bounds |= dict.fromkeys(select(table.names, [word]), (bound(low), bound(high)))
+    periodic = {place: bounds[i] for place, i in enumerate(columns) if i in bounds}
+    formula = Formula(options.normalization, periodic)
+    data = table.data[rows.start :: rows.step]
+    samples = data[:, columns]
+    with np.errstate(over="ignore", invalid="ignore"):
+        logs = data[:, weights].sum(axis=1) + (data[:, biases].sum(axis=1) / options.kt if biases else 0)
+    if not np.isfinite(logs).all():
+        raise InputError("the sum of the log-weights is beyond the range of a float; check --temp and the columns")
+    shown, averages = _averages(options, formula, samples, logs)
+    if options.clear and not options.running and (rest := len(rows) % (options.clear // options.stride)):
+        remarks.say(f"the last {rest} counted rows fill no whole block")
+    names = [f"column{i}" if table.names[i] == str(i) else table.names[i] for i in columns]
+    _describe(names, formula, samples, logs, remarks)
+    # The time comes before the step, if there are both.
+    found = sorted(clocks(table.names), key=lambda i: "step" in table.names[i].lower())
+    time = data[:, found[0]] if found else options.stride * np.arange(1.0, len(rows) + 1)
+    return colvar_header("time", names, periodic), time[shown], averages
+
+
+def _describe(names: list[str], formula: Formula, samples: Floats, logs: Floats, remarks: Remarks) -> None:
+    weights = Average()
+    weights.add(logs, logs)
+    effective = weights.result().effective_count
+    remarks.say(f"{len(logs)} rows counted; effective sample size under the weights = {effective:.6g}")
+    if effective < min(10, len(logs) / 10):
+        remarks.warn("a few rows carry nearly all the weight, so the averages and their errors are not reliable")
+    try:
+        means = formula.of_blocks(samples[None], logs[None])[0]
+    except InputError:
+        # The sum over all blocks may be out of range where that of each block is not.
+        return
+    for name, mean, (error, found) in zip(names, means, formula.errors(samples, logs), strict=True):
+        remarks.say(f"{name}: average of all counted rows = {mean:.12g}, error = {error:.4g}")
+        if found.too_short:
+            remarks.warn(f"{name}: the series is too short, or drifts, so its error is too small")
+
+
+def main(words: list[str]) -> int:
+    options, remarks = _parse(words), Remarks()
+    with remarks.about(options.file):
+        header, time, averages = _run(options, remarks.load(options.run), remarks)
+    emit(table_text(header, time, averages))
+    remarks.show()
+    return 0

@@ -1,0 +1,159 @@
+"""What the commands on files share: their options, reading with a progress bar, and their output."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import InputError, RunError, prefixed
+from lmpcorr.formats.columns import select
+from lmpcorr.formats.output import check_writable, encode, replacing, rows_text
+from lmpcorr.formats.read import table_of
+from lmpcorr.formats.table import Table, clocks, spacing
+from lmpcorr.formats.text import Content, opened
+
+FILE_HELP = "a table, COLVAR, .xvg, .npy or LAMMPS file, which may be compressed; STDIN or - for standard input"
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, example: str) -> None:
+        super().__init__(
+            f"lmpcorr {command}",
+            description=description,
+            epilog=f"example: lmpcorr {command} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        self.add_argument(
+            "--columns",
+            action="append",
+            metavar="COL[,COL...]",
+            help="numbers from 0, names, wildcards such as c_flux[*], or a (regular expression); "
+            "by default all but the step and the time",
+        )
+        self.add_argument("--run", type=int, metavar="N", help="the run to read, from 1, or from -1 (the default)")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def count(word: str) -> int:
+    if not word.isascii() or not word.isdigit() or len(word) > 18:
+        raise argparse.ArgumentTypeError(f"'{word}' is not a whole number from 0")
+    return int(word)
+
+
+class _Bar:
+    """Appears on a terminal once a read has taken half a second."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self.bar: Any = None
+
+    def update(self, done: int, total: int | None) -> None:
+        if self.bar is None and time.monotonic() > self._started + 0.5:
+            from tqdm import tqdm
+
+            self.bar = tqdm(desc="reading", total=total, initial=done, unit="B", unit_scale=True, leave=False)
+        if self.bar is not None:
+            self.bar.update(done - self.bar.n)
+
+
+@contextmanager
+def reading(path: str) -> Iterator[Content]:
+    progress = _Bar()
+    try:
+        with opened(path, progress.update if sys.stderr.isatty() else None) as content:
+            yield content
+    finally:
+        if progress.bar is not None:
+            progress.bar.close()
+
+
+class Remarks:
+    """What goes to standard error. It waits for success, so that a failure is one line."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+        self._path = ""
+
+    @contextmanager
+    def about(self, path: str) -> Iterator[None]:
+        self._path = path
+        with prefixed(path):
+            yield
+
+    def say(self, text: str) -> None:
+        self._lines.append(text)
+
+    def warn(self, text: str) -> None:
+        self.say(f"warning: {self._path}: {text}")
+
+    def load(self, run: int | None) -> Table:
+        with reading(self._path) as content:
+            return self.noted(table_of(content, run), run)
+
+    def noted(self, table: Table, run: int | None) -> Table:
+        if table.runs > 1 and run is None:
+            what = "runs" if table.kind == "series" else "outputs"
+            self.say(f"{self._path}: taking the last of {table.runs} {what}; --run N chooses another")
+        for note in table.notes:
+            self.say(f"{self._path}: {note}")
+        return table
+
+    def check_series(self, table: Table, first: int = 0) -> None:
+        if table.kind != "series":
+            held = {"correlation": "a correlation function", "msd": "a mean squared displacement"}
+            raise InputError(
+                f"this is {held.get(table.kind, 'a spectrum')} already, not a time series; "
+                "look at it with lmpcorr plot, or give the series that it was made from"
+            )
+        if uneven := spacing(table, first)[1]:
+            self.warn(uneven)
+
+    def show(self) -> None:
+        print("".join(f"{line}\n" for line in self._lines), end="", file=sys.stderr)
+
+
+def chosen(table: Table, words: Sequence[str] | None, without: Sequence[int] = ()) -> list[int]:
+    if words:
+        return select(table.names, words)
+    everything, left_out = range(len(table.names)), {*clocks(table.names), *without}
+    return [i for i in everything if i not in left_out] or list(everything)
+
+
+def check_output(path: str | None, source: str) -> None:
+    if path is not None:
+        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+            raise InputError(f"-o {path} would replace the input; name another file")
+        check_writable(path)
+
+
+def emit(pieces: Iterable[str], path: str | None = None) -> None:
+    """Write to the file `path`, whole or not at all, or else to standard output."""
+    if path is not None:
+        with replacing(path) as file:
+            file.writelines(map(encode, pieces))
+        return
+    try:
+        sys.stdout.buffer.writelines(map(encode, pieces))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise RunError(f"cannot write to standard output: {error.strerror}; check where it goes") from None
+
+
+def table_text(header: str, first: Floats, values: Floats) -> Iterator[str]:
+    """The header, then rows with `first` in front of `values`, a few at a time."""
+    yield header
+    step = max(1, 2**16 // values.shape[1])
+    for start in range(0, len(first), step):
+        rows = np.column_stack([first[start : start + step], values[start : start + step]])
+        yield rows_text(rows, ["%.15g"] * rows.shape[1])

@@ -1,0 +1,80 @@
+"""lmpcorr plot: a picture of a correlation function, a spectrum or a series."""
+
+import os
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen
+from lmpcorr.core.arrays import check_number
+from lmpcorr.errors import InputError
+from lmpcorr.formats.table import Table, check_finite, clocks
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+_MAX_SERIES, _MAX_CURVES = 8, 21
+
+
+def _parse(words: list[str]) -> Namespace:
+    parser = Parser(
+        "plot",
+        "Draw a correlation function with its running integral, a spectrum,\nor a series with its autocorrelation.",
+        "J0Jt.dat -o flux.pdf",
+    )
+    parser.add_argument("file", metavar="FILE", help=FILE_HELP)
+    parser.add_argument("-o", metavar="PICTURE", help="a .png, .pdf or .svg file; by default FILE.png")
+    parser.add_argument("--timestep", type=float, metavar="DT", help="show lags that are in steps as times")
+    options = parser.parse_args(words)
+    if options.o is None:
+        options.o = "plot.png" if options.file in ("STDIN", "-") else f"{options.file}.png"
+    if not options.o.lower().endswith(_SUFFIXES):
+        raise InputError(f"cannot tell the format of {options.o}; end its name with {', '.join(_SUFFIXES)}")
+    if options.timestep is not None:
+        check_number("--timestep", options.timestep, positive=True)
+    return options
+
+
+def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
+    from lmpcorr.formats import pictures
+
+    data, title = table.data, os.path.basename(options.file)
+    counted = table.names[:3] == ("Index", "TimeDelta", "Ncount")
+    # These columns are axes, not curves.
+    axes = {"series": [], "spectrum": [0, 5]}.get(table.kind, [0, 1, 2] if counted else [0])
+    columns = chosen(table, options.columns, axes)
+    most = _MAX_SERIES if table.kind == "series" else _MAX_CURVES
+    if len(columns) > most:
+        remarks.warn(f"drawing the first {most} of {len(columns)} columns; --columns chooses others")
+        columns = columns[:most]
+    names = [f"column {i}" if table.names[i] == str(i) else table.names[i] for i in columns]
+    if table.kind == "series":
+        remarks.check_series(table)
+        check_finite(table, columns, range(len(data)))
+        found = clocks(table.names)
+        time, clock = (data[:, found[0]], table.names[found[0]]) if found else (np.arange(1.0, len(data) + 1), "row")
+        return pictures.series_figure(title, time, clock, data[:, columns], names)
+    if table.kind == "spectrum":
+        return pictures.spectrum_figure(title, data[:, 0], table.names[0][10:-1], data[:, columns], names)
+    lag, unit = data[:, 0], "rows" if table.names[0] == "lag" else "time"
+    if counted:
+        data = data[data[:, 2] > 0]
+        lag, unit = data[:, 1] * (options.timestep or 1), "time" if options.timestep else "steps"
+    draw = pictures.msd_figure if table.kind == "msd" else pictures.correlation_figure
+    return draw(title, lag, unit, data[:, columns], names)
+
+
+def main(words: list[str]) -> int:
+    options, remarks = _parse(words), Remarks()
+    with remarks.about(options.file):
+        table = remarks.load(options.run)
+        check_output(options.o, options.file)
+        figure = _figure(options, table, remarks)
+    from lmpcorr.formats.pictures import save
+
+    # matplotlib warns of each letter that its font lacks.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        save(figure, options.o)
+    remarks.say(f"wrote {options.o}")
+    remarks.show()
+    return 0
