@@ -8,6 +8,7 @@ from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
 if TYPE_CHECKING:
     from lmpcorr.core.average import Average
     from lmpcorr.core.correlator import Correlator
+    from lmpcorr.core.multitau import MultiTau
     from lmpcorr.core.records import Correlation
     from lmpcorr.core.series import autocorrelation, msd
     from lmpcorr.driver import Driver, attach
@@ -25,6 +26,7 @@ __all__ = [
     "Driver",
     "InputError",
     "LmpcorrError",
+    "MultiTau",
     "RunError",
     "SetupError",
     "Table",
@@ -42,6 +44,7 @@ _HOMES = {
     "Correlation": "core.records",
     "Correlator": "core.correlator",
     "Driver": "driver",
+    "MultiTau": "core.multitau",
     "Table": "formats.table",
     "attach": "driver",
     "autocorrelation": "core.series",

@@ -10,6 +10,7 @@ from typing import Any
 
 from lmpcorr.core.arrays import check_choice
 from lmpcorr.core.average import Mean
+from lmpcorr.core.multitau import MultiTauCorrelation
 from lmpcorr.core.records import Correlation, Values
 from lmpcorr.core.vibrations import VelocityCorrelation
 from lmpcorr.errors import InputError, choices, prefixed
@@ -83,6 +84,12 @@ class Driver:
         """Define a fix ave/correlate/py."""
         return self._call(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
 
+    def correlate_long(
+        self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any
+    ) -> Fix[MultiTauCorrelation]:
+        """Define a fix ave/correlate/long/py."""
+        return self._call(id, "ave/correlate/long/py", [nevery, nfreq, values], keywords)
+
     def correlate_atoms(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
     ) -> Fix[Correlation]:
@@ -97,6 +104,10 @@ class Driver:
         """Define a fix ave/vacf/py."""
         return self._call(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
 
+    def msd(self, id: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Correlation]:
+        """Define a fix ave/msd/py."""
+        return self._call(id, "ave/msd/py", [nevery, nfreq], keywords)
+
     def average(self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any) -> Fix[Mean]:
         """Define a fix average/py. `periodic` maps a value's position, from 1, to its bounds."""
         if isinstance(periodic := keywords.get("periodic"), Mapping):
@@ -104,6 +115,13 @@ class Driver:
         if isinstance(keywords.get("normalization"), bool):
             keywords["normalization"] = str(keywords["normalization"]).lower()
         return self._call(id, "average/py", [nevery, nfreq, values], keywords)
+
+    def checkpoint(self) -> None:
+        """Write a checkpoint now, for every fix that has that keyword."""
+        self._check_idle()
+        for id, link in self._host.links().items():
+            with prefixed(f"fix {id}"):
+                link.checkpoint()
 
     def unfix(self, id: str) -> None:
         self._check_idle()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmpcorr.core.arrays import Floats, as_series, check_choice, check_integer, check_number
+from lmpcorr.core.arrays import Floats, State, as_series, check_choice, check_integer, check_number
 from lmpcorr.core.records import Values
 from lmpcorr.core.series import Statistics, statistics
 from lmpcorr.errors import InputError
@@ -155,6 +155,12 @@ class Average:
                 self._sums = fade * self._sums + weights @ self._formula.terms(series)
             self._squares = fade**2 * self._squares + float(weights @ weights)
             self._shift, self._count = shift, self._count + len(series)
+
+    def _state(self) -> State:
+        return {"sums": self._sums, "shift": self._shift, "count": self._count, "squares": self._squares}
+
+    def _restore(self, state: State) -> None:
+        self._sums, self._shift, self._count, self._squares = (state[name] for name in self._state())
 
     def result(self) -> Mean:
         if not self._count:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmpcorr.core.arrays import Floats, Ints, as_series, check_choice, check_integer, check_number, mean_of
+from lmpcorr.core.arrays import Floats, Ints, State, as_series, check_choice, check_integer, check_number, mean_of
 from lmpcorr.core.lagsums import LagSums
 from lmpcorr.core.pairs import TYPES, Pairs, pair_labels, pairs_of
 from lmpcorr.core.records import Correlation
@@ -53,6 +53,14 @@ class LagMeans:
     def clear(self) -> None:
         self._sums.clear()
         self._shift = None
+
+    def state(self) -> State:
+        return self._sums.state() | {"history": self._sums.history(slice(None)), "shift": self._shift}
+
+    def restore(self, state: State) -> None:
+        self._sums.restore(state, with_history=True)
+        self._sums.prime(state["history"], slice(None))
+        self._shift = state["shift"]
 
 
 class Correlator:

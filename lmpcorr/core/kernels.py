@@ -68,9 +68,9 @@ class Direct:
             self._end += n
             samples = samples[n:]
 
-    def prime(self, history: Floats) -> None:
-        """After `reset`: take `history` as the past, without adding its own products."""
-        self._rows[:, self._past - len(history) : self._past] = history.transpose(2, 0, 1)
+    def prime(self, history: Floats, part: slice) -> None:
+        """After `reset`: take `history` as the past of a part of the width, without adding its own products."""
+        self._rows[:, self._past - len(history) : self._past, part] = history.transpose(2, 0, 1)
 
     def history(self, nsamples: int, part: slice) -> Floats:
         return self._rows[:, self._end - nsamples : self._end, part].transpose(1, 2, 0).copy()
@@ -135,12 +135,17 @@ class Spectral:
             if self._filled == self._size:
                 self._multiply(self._spectra, keep=True)
 
-    def prime(self, history: Floats) -> None:
-        """After `reset`: take `history` as the past, without adding its own products."""
-        self._filled = -len(history) % self._size
-        self._block[: self._filled] = 0
-        self.add(history)
-        self._spectra[:] = 0
+    def prime(self, history: Floats, part: slice) -> None:
+        """After `reset`: take `history` as the past of a part of the width, without adding its own products."""
+        start, stop, _ = part.indices(self._block.shape[1])
+        rows = np.zeros((self._depth * self._size, *history.shape[1:]))
+        rows[len(rows) - len(history) :] = history
+        blocks = rows.reshape(self._depth, self._size, *history.shape[1:]).transpose(0, 3, 1, 2)
+        for chunk, kept in zip(self._parts, self._kept, strict=True):
+            if (a := max(start, chunk.start)) < (b := min(stop, chunk.stop)):
+                spectra = np.fft.rfft(blocks[..., a - start : b - start], 2 * self._size, axis=2)
+                kept[..., a - chunk.start : b - chunk.start] = spectra
+        self._nblocks = self._depth
 
     def history(self, nsamples: int, part: slice) -> Floats:
         start, stop, _ = part.indices(self._block.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints, all_finite
+from lmpcorr.core.arrays import Floats, Ints, State, all_finite
 from lmpcorr.core.kernels import kernel_for
 from lmpcorr.core.pairs import Pairs
 
@@ -48,13 +48,43 @@ class LagSums:
 
     def cut(self) -> None:
         """Mark a gap: keep the sums, and pair no later sample with an earlier one."""
-        self.restore(self.sums(), self.count())
+        self._start_from(self.sums(), self.count())
 
     def clear(self) -> None:
-        self.restore(np.zeros_like(self._closed), np.zeros_like(self._closed_count))
+        self._start_from(np.zeros_like(self._closed), np.zeros_like(self._closed_count))
 
-    def restore(self, sums: Floats, count: Ints) -> None:
-        """Start from these sums, with no history."""
+    @property
+    def depth(self) -> int:
+        """How many past samples later ones will be paired with."""
+        return min(self._length, len(self._lags) - 1)
+
+    def history(self, part: slice) -> Floats:
+        """Those samples, for a part of the width."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._kernel.history(self.depth, part)
+
+    def prime(self, history: Floats, part: slice) -> None:
+        """After `restore`: put back what `history` gave."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._kernel.prime(history, part)
+
+    def state(self) -> State:
+        """All but the history."""
+        return {
+            "sums": self.sums(),
+            "count": self.count(),
+            "length": self._length,
+            "first_bad": self._first_bad,
+            "last_bad": self._last_bad,
+        }
+
+    def restore(self, state: State, with_history: bool) -> None:
+        self._start_from(state["sums"], state["count"])
+        if with_history:
+            self._length, self._first_bad[:], self._last_bad[:] = state["length"], state["first_bad"], state["last_bad"]
+            self._closed_count -= np.maximum(self._length - self._lags, 0)
+
+    def _start_from(self, sums: Floats, count: Ints) -> None:
         self._kernel.reset()
         self._closed, self._closed_count = sums.copy(order="F"), count.copy()
         self._length = 0

@@ -7,7 +7,9 @@ from lmpcorr.fixes.average import EnsembleAverage
 from lmpcorr.fixes.base import Fix
 from lmpcorr.fixes.correlate import Correlate
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
+from lmpcorr.fixes.correlate_long import CorrelateLong
+from lmpcorr.fixes.msd import AveMsd
 from lmpcorr.fixes.vacf import Vacf
 
-_CLASSES: list[type[Fix[Any]]] = [Correlate, CorrelateAtom, Vacf, AveVacf, EnsembleAverage]
+_CLASSES: list[type[Fix[Any]]] = [Correlate, CorrelateLong, CorrelateAtom, Vacf, AveVacf, AveMsd, EnsembleAverage]
 STYLES = {fix.style: fix for fix in _CLASSES}

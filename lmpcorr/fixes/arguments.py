@@ -47,6 +47,11 @@ class Arguments:
             )
         return int(word)
 
+    def schedule(self) -> tuple[int, int]:
+        nevery, nfreq = map(self.integer, ("Nevery", "Nfreq"))
+        check_multiple("Nfreq", nfreq, nevery)
+        return nevery, nfreq
+
     def number(self, name: str) -> float:
         word = self.word(name)
         if not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", word) or math.isinf(float(word)):

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lmpcorr.core.arrays import Floats, all_finite
+from lmpcorr.core.arrays import Floats, State, all_finite
 from lmpcorr.errors import RunError
 from lmpcorr.fixes.arguments import choice
-from lmpcorr.host.atoms import Members
+from lmpcorr.host.atoms import Members, fingerprint
 from lmpcorr.host.owners import Owners
 from lmpcorr.host.protocol import Host
 
@@ -61,12 +61,23 @@ class AtomStream:
         #: Where each owned body begins among the owned atoms.
         self.starts = np.flatnonzero(np.diff(owners.keys, prepend=-1))
         self.masses = np.add.reduceat(owners.masses, self.starts)
-        self.width = len(self.starts)
+        self.keys, self.width = owners.keys[self.starts], len(self.starts)
         self.natoms, self.nbodies = self._ranks.sum([len(owners.ids), self.width]).tolist()
         self.widest = int(self._ranks.max(self.width))
         self.mass = float(self._ranks.sum(self.masses.sum()))
         if not self.natoms:
             raise RunError(f"group {self._members.name} has lost all its atoms; define the fix on one that has some")
+
+    def identity(self, recount: bool) -> State:
+        """What tells these bodies from others, on any number of ranks."""
+        if recount:
+            self.census()
+        owners = self.owners
+        marks = {"atom IDs": 0, "molecule IDs": owners.keys, "masses": owners.masses.view(np.int64)}
+        return {"group size": self.natoms} | {
+            f"{name} fingerprint": int(self._ranks.sum(fingerprint(owners.ids * 0x2545F4914F6CDD1D + mark)))
+            for name, mark in marks.items()
+        }
 
     def add(self, values: Floats, step: int) -> None:
         """Take a sample of the shape (local atoms, values)."""

@@ -22,6 +22,7 @@ _ALIASED = 0.01
 class AveVacf(CorrelateAtom):
     style = "ave/vacf/py"
     usage = "Nevery Nrepeat Nfreq keywords..."
+    record_type = VelocityCorrelation
 
     def _configure(self, arguments: Arguments) -> None:
         self._read_schedule(arguments)
@@ -51,8 +52,7 @@ class AveVacf(CorrelateAtom):
     def _evaluate(self, step: int) -> VelocityCorrelation:
         return VelocityCorrelation(**vars(super()._evaluate(step)), units=self._host.lammps.units)
 
-    def _write(self, result: Correlation) -> None:
-        super()._write(result)
+    def _replace_files(self, result: Correlation) -> None:
         if path := self._options["vdos"]:
             assert isinstance(result, VelocityCorrelation)
             spectrum = result.vdos()

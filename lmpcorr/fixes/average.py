@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, check_number
+from lmpcorr.core.arrays import Floats, State, check_number
 from lmpcorr.core.average import NORMALIZATIONS, Average, Mean
 from lmpcorr.errors import InputError
+from lmpcorr.fixes.accumulating import Accumulating
 from lmpcorr.fixes.arguments import FORMAT, PATH, START, Arguments, Keyword, check_multiple, choice, integer
-from lmpcorr.fixes.base import Fix, next_multiple
+from lmpcorr.fixes.base import next_multiple
 from lmpcorr.formats.colvar import bound, colvar_header
 from lmpcorr.formats.output import BlockFile, rows_text
 from lmpcorr.host.protocol import Plan
@@ -37,15 +38,15 @@ _KEYWORDS = {
 }
 
 
-class EnsembleAverage(Fix[Mean]):
+class EnsembleAverage(Accumulating[Mean]):
     style = "average/py"
     usage = "Nevery Nfreq values... keywords..."
+    record_type = Mean
 
     def _configure(self, arguments: Arguments) -> None:
-        nevery, nfreq = map(arguments.integer, ("Nevery", "Nfreq"))
-        check_multiple("Nfreq", nfreq, nevery)
+        nevery, nfreq = arguments.schedule()
         words = arguments.values("the fix")
-        self._options = options = arguments.keywords(_KEYWORDS)
+        options = self._read_options(arguments, nevery, _KEYWORDS)
         check_multiple("clear", options["clear"], nevery)
         resolver, boltzmann = Resolver(self._host, self.id, nevery), self._host.lammps.number("boltz")
         values = resolver.global_values(words)
@@ -58,9 +59,8 @@ class EnsembleAverage(Fix[Mean]):
         terms += [(1 / (boltzmann * temperature), words) for temperature, words in options["bias"]]
         weights = [(factor, value) for factor, words in terms for value in resolver.global_values(words)]
         self._factors = np.array([factor for factor, _ in weights])
-        self._check_files(options["file"])
         if options["file"]:
-            self._file = BlockFile(options["file"], colvar_header("step", self._labels, periodic))
+            self._file = BlockFile(options["file"], colvar_header("step", self._labels, periodic), rb"(\d+) ")
         start = max(options["start"], self._host.lammps.step + 1)
         shape = (len(values),) if len(values) > 1 else ()
         self.plan = Plan(nevery, nfreq, start, shape, (*values, *(value for _, value in weights)))
@@ -80,11 +80,15 @@ class EnsembleAverage(Fix[Mean]):
     def _evaluate(self, step: int) -> Mean:
         return dataclasses.replace(self._average.result(), step=step, labels=self._labels)
 
-    def _write(self, result: Mean) -> None:
-        if self._file:
-            self._file.write(
-                f"{result.step} " + rows_text(result.values[None], [self._options["format"]] * len(result.values))
-            )
+    def _block(self, result: Mean) -> str:
+        return f"{result.step} " + rows_text(result.values[None], [self._options["format"]] * len(result.values))
+
+    def _state(self) -> State:
+        return self._average._state() | {"block_end": self._block_end}
+
+    def _restore(self, state: State, with_histories: bool) -> None:
+        self._average._restore(state)
+        self._block_end = state["block_end"]
 
     def _change_timestep(self, timestep: float) -> None:
         """The output has no time in it."""

@@ -42,6 +42,9 @@ class Fix(ABC, Generic[R]):
         self._warned: set[str] = set()
         self._configure(Arguments(words, f"fix ID group {self.style} {self.usage}"))
         self.next_sample = self._first_sample()
+        self._start()
+
+    def _start(self) -> None:
         if self._file:
             self._ranks.on_root(self._file.begin)
 
@@ -65,8 +68,23 @@ class Fix(ABC, Generic[R]):
     def _evaluate(self, step: int) -> R:
         """The output of this step."""
 
+    def _block(self, result: R) -> str:
+        """An output as the text for `_file`."""
+        raise NotImplementedError
+
+    def _replace_files(self, result: R) -> None:
+        """On rank 0: write the other files, which hold the latest output alone."""
+
     def _write(self, result: R) -> None:
-        """On rank 0: put an output into the files."""
+        if self._file:
+            self._file.write(self._block(result))
+        self._replace_files(result)
+
+    def checkpoint(self) -> None:
+        """Only styles that accumulate have one."""
+
+    def record(self) -> bytes:
+        return b""
 
     def _after_output(self) -> None:
         """Start the next window, in styles that have windows."""

@@ -1,6 +1,6 @@
 """fix ave/correlate/py: time correlation of global values."""
 
-from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.arrays import Floats, Ints, State
 from lmpcorr.core.correlator import MEANS, LagMeans
 from lmpcorr.core.pairs import TYPES, pair_labels, pairs_of
 from lmpcorr.fixes.arguments import Arguments, choice
@@ -12,6 +12,8 @@ from lmpcorr.host.values import Resolver
 class Correlate(Windowed):
     style = "ave/correlate/py"
     usage = "Nevery Nrepeat Nfreq values... keywords..."
+    # LAMMPS's own fix starts afresh.
+    resumes = False
 
     def _configure(self, arguments: Arguments) -> None:
         self._read_schedule(arguments)
@@ -42,3 +44,10 @@ class Correlate(Windowed):
 
     def _skip(self) -> None:
         self._sums.cut()
+
+    def _state(self) -> State:
+        return super()._state() | self._sums.state()
+
+    def _restore(self, state: State, with_histories: bool) -> None:
+        super()._restore(state, with_histories)
+        self._sums.restore(state)

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints, mean_of
+from lmpcorr.core.arrays import Floats, Ints, State, mean_of
 from lmpcorr.core.kernels import kernel_bytes
 from lmpcorr.core.lagsums import LagSums
 from lmpcorr.core.pairs import TYPES, Pairs, pair_labels, pairs_of
 from lmpcorr.errors import InputError, size_text
 from lmpcorr.fixes.arguments import Arguments, choice
 from lmpcorr.fixes.atom_stream import AtomStream
+from lmpcorr.fixes.histories import History
 from lmpcorr.fixes.windowed import Windowed
 from lmpcorr.host.atoms import ATTRIBUTES
 from lmpcorr.host.protocol import Plan
@@ -112,3 +113,25 @@ class CorrelateAtom(Windowed):
         if self._sums:
             self._stream.flush()
             self._sums.cut()
+
+    def _settings(self) -> State:
+        return super()._settings() | {"values": self._names} | self._stream.identity(recount=self._sums is None)
+
+    def _state(self) -> State:
+        if not self._sums:
+            return super()._state()
+        self._stream.flush()
+        state = self._sums.state()
+        reductions = {"sums": self._ranks.sum, "first_bad": self._ranks.min, "last_bad": self._ranks.max}
+        return super()._state() | state | {name: reduce(state[name]) for name, reduce in reductions.items()}
+
+    def _restore(self, state: State, with_histories: bool) -> None:
+        super()._restore(state, with_histories)
+        if "sums" in state:
+            if self._ranks.rank:
+                state["sums"][:] = 0
+            self._allocate().restore(state, with_histories)
+
+    def _histories(self) -> list[History]:
+        sums = self._sums
+        return [History(self._stream.keys, (sums.depth, len(self._names)), sums.history, sums.prime)] if sums else []

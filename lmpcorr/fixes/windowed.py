@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.arrays import Floats, Ints, State
 from lmpcorr.core.records import Correlation
 from lmpcorr.errors import InputError
+from lmpcorr.fixes.accumulating import Accumulating
 from lmpcorr.fixes.arguments import (
     FLAG,
     FORMAT,
@@ -20,8 +21,7 @@ from lmpcorr.fixes.arguments import (
     check_multiple,
     choice,
 )
-from lmpcorr.fixes.base import Fix
-from lmpcorr.formats.correlation import even_block, even_header
+from lmpcorr.formats.correlation import EVEN_OPENING, even_block, even_header
 from lmpcorr.formats.output import BlockFile
 
 _TITLES = ("title1", "title2", "title3")
@@ -36,13 +36,15 @@ _KEYWORDS = {
 }
 
 
-class Windowed(Fix[Correlation]):
+class Windowed(Accumulating[Correlation]):
+    record_type: type[Correlation] = Correlation
+
     def _read_schedule(self, arguments: Arguments) -> None:
         self._nevery, self._nrepeat, self._nfreq = map(arguments.integer, ("Nevery", "Nrepeat", "Nfreq"))
         check_multiple("Nfreq", self._nfreq, self._nevery)
 
     def _read_keywords(self, arguments: Arguments, own: dict[str, Keyword]) -> dict[str, Any]:
-        self._options = options = arguments.keywords(own | _KEYWORDS)
+        options = self._read_options(arguments, self._nevery, own | _KEYWORDS)
         span = (self._nrepeat - 1) * self._nevery
         if options["ave"] == "one" and self._nfreq < span:
             raise InputError(
@@ -51,7 +53,6 @@ class Windowed(Fix[Correlation]):
             )
         if options["overwrite"] and options["ave"] != "running":
             raise InputError("overwrite would throw away all windows but the last; add ave running, or drop it")
-        self._check_files(options["file"], options.get("vdos"))
         #: Whether the sums hold samples from timesteps of different sizes.
         self._mixed = False
         self._window_start: int | None = None
@@ -62,7 +63,7 @@ class Windowed(Fix[Correlation]):
         self._labels, options = labels, self._options
         if options["file"]:
             header = even_header(self.id, labels, [options[title] for title in _TITLES])
-            self._file = BlockFile(options["file"], header, options["overwrite"])
+            self._file = BlockFile(options["file"], header, EVEN_OPENING, options["overwrite"])
         return self._nrepeat, 2 + len(labels)
 
     @abstractmethod
@@ -89,9 +90,17 @@ class Windowed(Fix[Correlation]):
         array[:, 0] = np.arange(self._nrepeat) * self._nevery
         return array
 
-    def _write(self, result: Correlation) -> None:
-        if self._file:
-            self._file.write(even_block(result, self._options["format"]))
+    def _block(self, result: Correlation) -> str:
+        return even_block(result, self._options["format"])
+
+    def _settings(self) -> State:
+        return super()._settings() | {"Nrepeat": self._nrepeat}
+
+    def _state(self) -> State:
+        return {"mixed": self._mixed, "window_start": self._window_start}
+
+    def _restore(self, state: State, with_histories: bool) -> None:
+        self._mixed, self._window_start = state["mixed"], state["window_start"]
 
     def _after_output(self) -> None:
         self._window_start = self.result.step if self._options["ave"] == "one" else None

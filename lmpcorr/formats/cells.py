@@ -69,7 +69,12 @@ def separator_of(number: int, line: str, following: Sequence[str], header: str) 
     if "," not in bare or (len(words) > 1 and all(word.count(",") < 2 and word == word.strip(",") for word in words)):
         return None
     rows = [_ONE_COMMA.fullmatch(row) for row in (bare, *following) if row.strip() and "#" not in row]
-    if not rows or not rows[0] or any("." in row or ",-" in row for row in following if "#" not in row) or "," in header:
+    if (
+        not rows
+        or not rows[0]
+        or any("." in row or ",-" in row for row in following if "#" not in row)
+        or "," in header
+    ):
         return ","
     if any(row and row[2] and (row[1] == "-0" or re.match(r"0\d", row[2])) for row in rows):
         return None

@@ -10,6 +10,7 @@ from lmpcorr.formats.output import rows_text
 MSD_TITLE = "# Mean squared displacement"
 #: Of the output of `lmpcorr autocorrelation`.
 FUNCTION_TITLE = "# lmpcorr autocorrelation: "
+EVEN_OPENING, LONG_OPENING = rb"(\d+) \d+\n", rb"# Timestep: (\d+)\n"
 
 
 def _header(defaults: Sequence[str], titles: Sequence[str | None]) -> str:
@@ -31,3 +32,14 @@ def even_block(result: Correlation, number: str) -> str:
     full = rows_text(table[:reached], ["%d"] * 3 + [number] * ncolumns)
     empty = rows_text(table[reached:, :3], ["%d"] * 3 + ["0.0"] * ncolumns)
     return f"{result.step} {nrows}\n{full}{empty}"
+
+
+def long_header(id: str, labels: Sequence[str], titles: Sequence[str | None]) -> str:
+    """The two title lines of fix ave/correlate/long."""
+    return _header([f"# Time-correlated data for fix {id}", " ".join(["# Time", *labels])], titles)
+
+
+def long_block(result: Correlation, nrows: int, number: str) -> str:
+    """One output of fix ave/correlate/long: those of the first `nrows` rows that have been reached."""
+    table = np.column_stack([result.lag_time, result.values])[:nrows][result.count[:nrows] > 0]
+    return f"# Timestep: {result.step}\n" + rows_text(table, [number] * table.shape[1], " \n")

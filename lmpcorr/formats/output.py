@@ -1,5 +1,6 @@
 """Writing files so that a kill or a full disk leaves the earlier content whole."""
 
+import mmap
 import os
 import re
 import shutil
@@ -26,7 +27,7 @@ def rows_text(table: Floats, formats: Sequence[str], end: str = "\n") -> str:
 
 
 @contextmanager
-def _explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
+def explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -51,7 +52,7 @@ def scratch_name(path: str) -> str:
 
 def check_writable(path: str) -> None:
     """Raise unless `path` can be written and replaced. Leaves it as it is."""
-    with _explained(path, InputError, "open"):
+    with explained(path, InputError, "open"):
         if _is_stream(path):
             return
         if os.path.exists(path):
@@ -63,7 +64,7 @@ def check_writable(path: str) -> None:
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` in one step, once it is complete."""
-    with _explained(path, RunError, "write"):
+    with explained(path, RunError, "write"):
         if _is_stream(path):
             with open(path, "ab") as file:
                 yield file
@@ -92,7 +93,7 @@ def replace(path: str, text: str) -> None:
 
 def append(path: str, text: str) -> None:
     """Add all of `text` to `path`, or none of it."""
-    with _explained(path, RunError, "write"), open(path, "ab", buffering=0) as file:
+    with explained(path, RunError, "write"), open(path, "ab", buffering=0) as file:
         size = os.fstat(file.fileno()).st_size
         data = memoryview(encode(text))
         try:
@@ -105,16 +106,43 @@ def append(path: str, text: str) -> None:
 
 
 class BlockFile:
-    """A header, then a block for each output, or with `overwrite` the latest block alone."""
+    """A header, then a block for each output, or with `overwrite` the latest block alone.
 
-    def __init__(self, path: str, header: str, overwrite: bool = False) -> None:
-        self.path, self._header, self._overwrite = path, header, overwrite
+    `opening` is a regular expression for the start of a block's first line, whose group is the step.
+    """
+
+    def __init__(self, path: str, header: str, opening: bytes, overwrite: bool = False) -> None:
+        self.path, self.header, self._opening, self._overwrite = path, header, opening, overwrite
 
     def begin(self) -> None:
-        replace(self.path, self._header)
+        replace(self.path, self.header)
+
+    def resume(self, step: int, earlier_header: str | None, latest: str) -> None:
+        """Keep the blocks up to `step`, if the file is that of an earlier job. `latest` is the last of them."""
+        if self._overwrite:
+            return self.write(latest)
+        if _is_stream(self.path) or not os.path.exists(self.path):
+            return self.begin()
+        with explained(self.path, RunError, "write"), open(self.path, "r+b") as file:
+            for header in filter(None, (earlier_header, self.header)):
+                if os.pread(file.fileno(), len(encode(header)), 0) == encode(header):
+                    file.truncate(self._end_of(file, len(encode(header)), step))
+                    self.header = header
+                    return None
+        return self.begin()
+
+    def _end_of(self, file: BinaryIO, start: int, step: int) -> int:
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            # A kill may have cut the last line short.
+            end, opening = text.rfind(b"\n") + 1, re.compile(b"\n" + self._opening)
+            while match := opening.search(text, start - 1, end):
+                if int(match[1]) > step:
+                    return match.start() + 1
+                start = match.end()
+            return end
 
     def write(self, block: str) -> None:
         if self._overwrite:
-            replace(self.path, self._header + block)
+            replace(self.path, self.header + block)
         else:
             append(self.path, block)

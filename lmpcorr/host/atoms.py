@@ -45,6 +45,15 @@ class Atoms:
         array, column = ATTRIBUTES[name]
         return self[array] if column is None else self[array][:, column]
 
+    def wrapped(self) -> Floats:
+        """The positions and the image flags, of the shape (atoms, 6)."""
+        image, bits = self["image"], 10 if self._types["image"] == "i4" else 21
+        rows = np.empty((len(image), 6))
+        rows[:, :3] = self["x"]
+        for axis in range(3):
+            rows[:, 3 + axis] = ((image >> bits * axis) & (2**bits - 1)) - 2 ** (bits - 1)
+        return rows
+
     def masses(self) -> Floats:
         if self._own_masses:
             return self["rmass"]

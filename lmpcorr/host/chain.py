@@ -54,7 +54,7 @@ class Chain(Link):
         self._seen = self._clock.step.value
         self._minimized = self._idle = False
         self._samples = np.zeros((self.capacity, len(client.plan.values)))
-        self._count = 0
+        self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
         self._published = np.full(math.prod(client.plan.shape), np.nan)
         self._extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
@@ -178,6 +178,8 @@ class Chain(Link):
         self._seen = step
         if step == self._next:
             self._sample(step)
+        if self._checkpoint and step % self._checkpoint == 0:
+            self.checkpoint()
 
     def _sample(self, step: int) -> None:
         if self._samples.size:

@@ -40,6 +40,7 @@ def parse_variables(text: str) -> dict[str, Variable]:
 
 class InvokeHost(Host):
     route = "invoke"
+    keeps_records = False
 
     @cached_property
     def layout(self) -> Layout:
@@ -78,6 +79,9 @@ class InvokeHost(Host):
         if id not in self.lammps.names("fix"):
             return None
         return dict(re.findall(r"^Fix\[ *\d+\]: +(\w+), +style = (\S+),", self._info("fixes"), re.M))[id]
+
+    def restart_record(self, id: str, style: str) -> bytes | None:
+        return b"" if self.lammps.step and not Clock(self.lammps).has_run.value else None
 
     @property
     def last_step(self) -> int:

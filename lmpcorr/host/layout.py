@@ -46,6 +46,7 @@ class Clock:
         self.mode = c_int.from_address(step + 12)
         self.first_step = c_int64.from_address(step + 32)
         self.last_step = c_int64.from_address(step + 40)
+        self.has_run = c_int.from_address(step + 64)
         self.in_setup = c_int.from_address(step + 76)
 
 

@@ -96,6 +96,13 @@ class Library:
     def units(self) -> str:
         return ctypes.string_at(self.address("units")).decode()
 
+    def box(self) -> NDArray[np.float64]:
+        """The box's edges, as columns."""
+        box = np.diag(view(self.address("boxhi"), (3,)) - view(self.address("boxlo"), (3,)))
+        if self.setting("triclinic"):
+            box[0, 1], box[0, 2], box[1, 2] = map(self.number, ("xy", "xz", "yz"))
+        return box
+
     @property
     def running(self) -> bool:
         return bool(self.function("is_running", c_int)(self.handle))

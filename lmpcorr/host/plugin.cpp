@@ -1,18 +1,13 @@
 // The plugin route's fix. It takes samples, calls Python and serves f_ID; all analysis is in Python.
 // plugin.py compiles this file on first use, and mirrors Channel and Event.
 
-#include "atom.h"
-#include "compute.h"
-#include "error.h"
-#include "fix.h"
+#include "sampler.h"
+
+#include "comm.h"
 #include "group.h"
-#include "input.h"
 #include "lammps.h"
-#include "modify.h"
 #include "timer.h"
-#include "update.h"
 #include "utils.h"
-#include "variable.h"
 
 #include <cstdint>
 #include <cstdio>
@@ -21,11 +16,9 @@
 #include <string>
 #include <vector>
 
-using namespace LAMMPS_NS;
-
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE };
+enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT };
 
 // What one fix and Python share. The fix owns all of it, so either side may go away first.
 struct Channel {
@@ -33,7 +26,7 @@ struct Channel {
   int64_t serial, event, failed;
   int64_t nwords;
   const char **words;
-  int64_t nevery, next_sample, due, seen, count, capacity, halt;
+  int64_t nevery, next_sample, due, seen, count, capacity, halt, checkpoint;
   double *samples, *output, *atom_values;
   const char *record;
   int64_t record_size;
@@ -44,22 +37,13 @@ void (*python_callback)(Channel *) = nullptr;
 std::vector<std::string> styles;
 int64_t last_serial = 0;
 
-struct Value {
-  char kind;
-  std::string name;
-  int row, column;    // from 1; 0 where there is no index
-  Compute *compute = nullptr;
-  Fix *fix = nullptr;
-  int variable = -1;
-};
-
-class FixPy : public Fix {
+class FixPy : public Sampler {
  public:
   Channel channel{};
   std::vector<Value> values, atom_values;
   std::vector<std::string> helper_computes, helper_fixes;
 
-  FixPy(LAMMPS *lmp, int narg, char **arg) : Fix(lmp, narg, arg), words(arg, arg + narg)
+  FixPy(LAMMPS *lmp, int narg, char **arg) : Sampler(lmp, narg, arg), words(arg, arg + narg)
   {
     nevery = 1;
     dynamic_group_allow = 1;
@@ -94,8 +78,9 @@ class FixPy : public Fix {
     report->all(FLERR, message);
   }
 
-  void allocate(int ndim, int rows, int columns, int nfreq)
+  void allocate(int ndim, int rows, int columns, int nfreq, int restartable)
   {
+    restart_global = restartable;
     scalar_flag = ndim == 0;
     vector_flag = ndim == 1;
     array_flag = ndim == 2;
@@ -112,8 +97,8 @@ class FixPy : public Fix {
   void init() override
   {
     if (channel.seen != update->ntimestep) call(RESET);
-    for (auto &value : values) find(value, false);
-    for (auto &value : atom_values) find(value, true);
+    for (auto &value : values) find(value, false, channel.nevery);
+    for (auto &value : atom_values) find(value, true, channel.nevery);
   }
 
   void setup(int) override
@@ -131,6 +116,7 @@ class FixPy : public Fix {
       call(RESET);
     }
     if (update->ntimestep == channel.next_sample) sample();
+    if (channel.checkpoint && update->ntimestep % channel.checkpoint == 0) call(CHECKPOINT);
     // Python acts on Ctrl-C only when it runs, and a block may take hours to fill.
     if (const time_t now = time(nullptr); now != polled) {
       polled = now;
@@ -146,6 +132,19 @@ class FixPy : public Fix {
     halted = false;
   }
 
+  // LAMMPS forgets the size of a record when it reads it, so the record begins with its size. The complement
+  // after it tells ours from that of a native fix, which has the same style under -sf py.
+  void write_restart(FILE *file) override
+  {
+    call(SAVE);
+    if (comm->me) return;
+    const int64_t head[] = {channel.record_size, ~channel.record_size};
+    const int size = sizeof(head) + channel.record_size;
+    fwrite(&size, sizeof(size), 1, file);
+    fwrite(head, sizeof(head), 1, file);
+    fwrite(channel.record, 1, channel.record_size, file);
+  }
+
   double compute_scalar() override { return output[0]; }
   double compute_vector(int i) override { return compute_array(i, 0); }
   double compute_array(int i, int j) override
@@ -158,7 +157,7 @@ class FixPy : public Fix {
   std::vector<std::string> words;
   std::vector<double> samples, output, atom_table;
   time_t polled = 0;
-  bool halted = false, has_variables = false;
+  bool halted = false;
 
   bool try_call(Event event)
   {
@@ -177,98 +176,6 @@ class FixPy : public Fix {
       halted = true;
       channel.halt = 0;
     }
-  }
-
-  [[noreturn]] void lost(const Value &value, const std::string &what)
-  {
-    error->all(FLERR, "fix " + std::string(id) + ": " + value.kind + "_" + value.name + " " + what +
-                   "; restore it, or define the fix again");
-  }
-
-  template <class T> static bool provides(const T *source, const Value &value, bool peratom)
-  {
-    if (!source) return false;
-    if (peratom)
-      return source->peratom_flag && value.row <= source->size_peratom_cols &&
-          !value.row == !source->size_peratom_cols;
-    return value.column ? source->array_flag : value.row ? source->vector_flag : source->scalar_flag;
-  }
-
-  void find(Value &value, bool peratom)
-  {
-    bool found;
-    if (value.kind == 'c') {
-      found = provides(value.compute = modify->get_compute_by_id(value.name), value, peratom);
-    } else if (value.kind == 'f') {
-      found = provides(value.fix = modify->get_fix_by_id(value.name), value, peratom) &&
-          channel.nevery % std::max(1, peratom ? value.fix->peratom_freq : value.fix->global_freq) == 0;
-    } else {
-      has_variables = true;
-      Variable *all = input->variable;
-      const int i = value.variable = all->find(value.name.c_str());
-      found = i >= 0 && (peratom ? all->atomstyle(i) : value.row ? all->vectorstyle(i) : all->equalstyle(i));
-    }
-    if (!found) lost(value, "has been removed or replaced by something of another kind");
-  }
-
-  void check(const Value &value, int rows, int columns = 0)
-  {
-    if (value.row > rows || value.column > columns)
-      lost(value, "is too short for index " + std::to_string(value.row) + " on step " +
-               std::to_string(update->ntimestep));
-  }
-
-  static bool stale(Compute *compute, int flag) { return !(compute->invoked_flag & flag); }
-
-  double evaluate(const Value &value)
-  {
-    if (Compute *compute = value.compute) {
-      const int flag = value.column ? Compute::INVOKED_ARRAY
-          : value.row               ? Compute::INVOKED_VECTOR
-                                    : Compute::INVOKED_SCALAR;
-      if (stale(compute, flag)) {
-        if (value.column) compute->compute_array();
-        else if (value.row) compute->compute_vector();
-        else compute->compute_scalar();
-        compute->invoked_flag |= flag;
-      }
-      if (!value.row) return compute->scalar;
-      if (!value.column) return check(value, compute->size_vector), compute->vector[value.row - 1];
-      check(value, compute->size_array_rows, compute->size_array_cols);
-      return compute->array[value.row - 1][value.column - 1];
-    }
-    if (Fix *fix = value.fix) {
-      if (!value.row) return fix->compute_scalar();
-      if (!value.column) return check(value, fix->size_vector), fix->compute_vector(value.row - 1);
-      check(value, fix->size_array_rows, fix->size_array_cols);
-      return fix->compute_array(value.row - 1, value.column - 1);
-    }
-    if (!value.row) return input->variable->compute_equal(value.variable);
-    double *vector;
-    check(value, input->variable->compute_vector(value.variable, &vector));
-    return vector[value.row - 1];
-  }
-
-  void evaluate_atoms(const Value &value, double *first, int stride)
-  {
-    if (value.kind == 'v') return input->variable->compute_atom(value.variable, igroup, first, stride, 0);
-    if (value.compute && stale(value.compute, Compute::INVOKED_PERATOM)) {
-      value.compute->compute_peratom();
-      value.compute->invoked_flag |= Compute::INVOKED_PERATOM;
-    }
-    double *vector = value.compute ? value.compute->vector_atom : value.fix->vector_atom;
-    double **array = value.compute ? value.compute->array_atom : value.fix->array_atom;
-    for (int i = 0; i < atom->nlocal; i++)
-      first[(size_t) i * stride] = value.row ? array[i][value.row - 1] : vector[i];
-  }
-
-  // Pressure and energy are tallied only on steps that were booked ahead. LAMMPS's own call books every
-  // compute, which can slow a step by a third. Only a variable may use other computes the next time.
-  void book(bigint step)
-  {
-    if (has_variables) return modify->addstep_compute(step);
-    for (int i = 0; i < modify->ncompute; i++)
-      if (Compute *compute = modify->compute[i]; compute->timeflag && compute->invoked_flag) compute->addstep(step);
   }
 
   void sample()
@@ -310,6 +217,12 @@ template <class T> void describe(const T *source, int every, int atom_every, int
                        source->size_peratom_cols, atom_every, source->local_flag};
   memcpy(out, flags, sizeof(flags));
 }
+
+// LAMMPS hands a record to its fix only after the definition, too late to refuse that or to spare its files.
+struct Records : Modify {
+  static constexpr auto ids = &Records::id_restart_global, styles = &Records::style_restart_global,
+                        states = &Records::state_restart_global;
+};
 
 }    // namespace
 
@@ -370,6 +283,21 @@ const char *lmpcorr_fix_style(LAMMPS *lmp, const char *id)
   return fix ? fix->style : nullptr;
 }
 
+// The size of the fix's record in a restart file that was just read: 0 if there is none, -1 if it is not ours.
+int64_t lmpcorr_record(LAMMPS *lmp, const char *id, const char *style, const char **record)
+{
+  Modify *modify = lmp->modify;
+  for (int i = 0; i < modify->nfix_restart_global; i++) {
+    const std::string saved = (modify->*Records::styles)[i];
+    if (strcmp((modify->*Records::ids)[i], id) || (saved != style && saved + "/py" != style)) continue;
+    int64_t head[2];
+    memcpy(head, (modify->*Records::states)[i], sizeof(head));
+    *record = (modify->*Records::states)[i] + sizeof(head);
+    return head[0] == ~head[1] ? head[0] : -1;
+  }
+  return 0;
+}
+
 int64_t lmpcorr_serial(LAMMPS *lmp, const char *id)
 {
   auto *fix = dynamic_cast<FixPy *>(lmp->modify->get_fix_by_id(id));
@@ -396,8 +324,8 @@ int lmpcorr_add_helper(FixPy *fix, const char *category, const char *arguments)
   }
 }
 
-void lmpcorr_allocate(FixPy *fix, int ndim, int rows, int columns, int nfreq)
+void lmpcorr_allocate(FixPy *fix, int ndim, int rows, int columns, int nfreq, int restartable)
 {
-  fix->allocate(ndim, rows, columns, nfreq);
+  fix->allocate(ndim, rows, columns, nfreq, restartable);
 }
 }

@@ -19,7 +19,7 @@ from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Var
 
 
 class _Event(IntEnum):
-    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE = range(6)
+    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT = range(7)
 
 
 class _Channel(ctypes.Structure):
@@ -27,7 +27,10 @@ class _Channel(ctypes.Structure):
         *((name, c_void_p) for name in ("lmp", "fix")),
         *((name, c_int64) for name in ("serial", "event", "failed", "nwords")),
         ("words", ctypes.POINTER(c_char_p)),
-        *((name, c_int64) for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt")),
+        *(
+            (name, c_int64)
+            for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt", "checkpoint")
+        ),
         *((name, c_void_p) for name in ("samples", "output", "atom_values", "record")),
         ("record_size", c_int64),
         ("message", c_char * 4096),
@@ -46,7 +49,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "serial": (c_int64, c_void_p, c_char_p),
     "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
     "add_helper": (c_int, c_void_p, c_char_p, c_char_p),
-    "allocate": (None, c_void_p, c_int, c_int, c_int, c_int),
+    "allocate": (None, c_void_p, c_int, c_int, c_int, c_int, c_int),
+    "record": (c_int64, c_void_p, c_char_p, c_char_p, c_void_p),
 }
 
 
@@ -115,7 +119,7 @@ _plugin = _Plugin()
 class PluginLink(Link):
     def __init__(self, host: PluginHost, client: Client, channel: _Channel) -> None:
         super().__init__(client)
-        self._lammps, self._channel, self.serial = host.lammps, channel, channel.serial
+        self._host, self._lammps, self._channel, self.serial = host, host.lammps, channel, channel.serial
         plan, call = client.plan, _plugin.call
         for command in plan.helpers:
             if not call["add_helper"](channel.fix, *(part.encode() for part in command.split(" ", 1))):
@@ -124,9 +128,9 @@ class PluginLink(Link):
             for value in values:
                 index = (*value.index, 0, 0)[:2]
                 call["add_value"](channel.fix, peratom, value.kind.encode(), value.name.encode(), *index)
-        channel.nevery, channel.capacity = plan.nevery, self.capacity
+        channel.nevery, channel.capacity, channel.checkpoint = plan.nevery, self.capacity, plan.checkpoint
         channel.next_sample, channel.due = client.next_sample, client.due()
-        call["allocate"](channel.fix, len(plan.shape), *(*plan.shape, 1, 1)[:2], plan.nfreq)
+        call["allocate"](channel.fix, len(plan.shape), *(*plan.shape, 1, 1)[:2], plan.nfreq, plan.restartable)
         self._samples = view(channel.samples, (self.capacity, len(plan.values)))
         self._output = view(channel.output, plan.shape)
         self.publish(client.output())
@@ -143,6 +147,14 @@ class PluginLink(Link):
         if event == _Event.BEGIN:
             self.client.begin()
             channel.next_sample, channel.due = self.client.next_sample, self.client.due()
+        elif event == _Event.CHECKPOINT:
+            self.checkpoint()
+        elif event == _Event.SAVE:
+            if not self._lammps.running:
+                self._host.checkpoint_or_warn(self)
+            # LAMMPS writes it after this call, so it has to be kept.
+            self._record = self.client.record()
+            channel.record, channel.record_size = ctypes.cast(c_char_p(self._record), c_void_p), len(self._record)
 
     def flush(self) -> None:
         if count := self._channel.count:
@@ -163,6 +175,7 @@ class PluginLink(Link):
 
 class PluginHost(Host):
     route = "plugin"
+    keeps_records = True
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)
@@ -254,6 +267,11 @@ class PluginHost(Host):
     def fix_style(self, id: str) -> str | None:
         style = _plugin.call["fix_style"](self.lammps.handle, id.encode())
         return style.decode() if style else None
+
+    def restart_record(self, id: str, style: str) -> bytes | None:
+        address = c_void_p()
+        size = _plugin.call["record"](self.lammps.handle, id.encode(), style.encode(), ctypes.byref(address))
+        return ctypes.string_at(address, max(size, 0)) if size else None
 
     @property
     def last_step(self) -> int:

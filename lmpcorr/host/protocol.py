@@ -93,6 +93,11 @@ class Plan:
     helpers: tuple[str, ...] = ()
     #: Whether the fix may end a run.
     halts: bool = False
+    #: Whether it has a state for restart files, and whether the same command would take that up.
+    restartable: bool = False
+    resumes: bool = False
+    #: The steps between its checkpoints, if it writes any.
+    checkpoint: int = 0
 
 
 def helper_id(id: str, role: str) -> str:
@@ -129,6 +134,12 @@ class Client(Protocol):
     def output(self) -> Floats:
         """The present content of f_ID."""
 
+    def checkpoint(self) -> None:
+        """After a flush: write a checkpoint, if the fix has that keyword."""
+
+    def record(self) -> bytes:
+        """After a flush: on rank 0, the fix's state for a restart file."""
+
 
 class Link(ABC):
     """One installed fix's hold on LAMMPS."""
@@ -149,6 +160,11 @@ class Link(ABC):
     @abstractmethod
     def flush(self) -> None:
         """Hand the waiting samples to the fix."""
+
+    def checkpoint(self) -> None:
+        if self.client.plan.checkpoint:
+            self.flush()
+            self.client.checkpoint()
 
     @abstractmethod
     def publish(self, array: Floats) -> None:
@@ -171,6 +187,8 @@ class Host(ABC):
     """One LAMMPS instance, reached by one route."""
 
     route: str
+    #: Whether the state of a fix rides in LAMMPS's restart files.
+    keeps_records: bool
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         self.lammps = library
@@ -193,6 +211,13 @@ class Host(ABC):
     def warn(self, text: str) -> None:
         self.log(f"WARNING: {text}")
 
+    def checkpoint_or_warn(self, link: Link) -> None:
+        """For `write_restart`, where an error would cost LAMMPS's own file too."""
+        try:
+            link.checkpoint()
+        except RunError as error:
+            self.warn(f"fix {link.client.id}: {error}")
+
     @abstractmethod
     def log(self, text: str) -> None:
         """Write a line of rank 0 to LAMMPS's screen and log. Works during a run."""
@@ -210,6 +235,10 @@ class Host(ABC):
     @abstractmethod
     def fix_style(self, id: str) -> str | None:
         """The style of an existing fix, as the user wrote it."""
+
+    @abstractmethod
+    def restart_record(self, id: str, style: str) -> bytes | None:
+        """What a restart file that was just read has for this fix. Empty if there may be a state out of reach."""
 
     @property
     @abstractmethod

@@ -5,9 +5,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NoReturn, TypeVar
+from typing import Any, BinaryIO, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from lmpcorr import errors
 from lmpcorr.errors import LmpcorrError
 
 T = TypeVar("T")
+#: LAMMPS's own messages on this communicator have small tags.
+_TAG = 20111
 
 
 class Ranks:
@@ -76,6 +78,40 @@ class Ranks:
         if buffer:
             self.comm.Bcast(buffer, root)
         return bytes(buffer)
+
+    def _receive(self, source: int) -> bytes:
+        status = self.mpi.Status()
+        self.comm.Probe(source, _TAG, status)
+        buffer = bytearray(status.Get_count(self.mpi.BYTE))
+        self.comm.Recv([buffer, self.mpi.BYTE], source, _TAG)
+        return bytes(buffer)
+
+    def _send(self, data: bytes, target: int) -> None:
+        # A synchronous send waits for its receiver, whose memory would otherwise fill up with early pieces.
+        self.comm.Ssend([data, self.mpi.BYTE], target, _TAG)
+
+    def funnel(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        """On rank 0, the non-empty pieces of all ranks in turn; on the others, nothing. All must exhaust it."""
+        if self.rank:
+            for piece in pieces:
+                self._send(piece, 0)
+            self._send(b"", 0)
+        else:
+            yield from pieces
+            for source in range(1, self.size):
+                while piece := self._receive(source):
+                    yield piece
+
+    def deal(self, file: BinaryIO | None, sizes: Sequence[int]) -> Iterator[bytes]:
+        """The reverse: pieces of these sizes from the file of rank 0. All ranks must exhaust it."""
+        if file is None:
+            self._send(json.dumps(sizes).encode(), 0)
+            yield from (self._receive(0) for _ in sizes)
+        else:
+            yield from map(file.read, sizes)
+            for target in range(1, self.size):
+                for size in json.loads(self._receive(target)):
+                    self._send(file.read(size), target)
 
     def on_root(self, action: Callable[[], T], root: int = 0) -> T:
         """Call `action` on one rank. All get its result, which must be plain data, or its error."""

@@ -19,9 +19,9 @@ from lmpcorr.host.callbacks import end_job
 from lmpcorr.host.protocol import Host, reset_error
 
 _HOOK, _NEXT, _END = "lmpcorr_line", "lmpcorr_next", "lmpcorr_end"
-_WATCHED = ("unfix", "include", "jump", "suffix", "reset_timestep")
+_WATCHED = ("unfix", "include", "jump", "suffix", "reset_timestep", "write_restart")
 #: The native styles that `-sf py` replaces.
-SWAPPED = ("ave/correlate",)
+SWAPPED = ("ave/correlate", "ave/correlate/long")
 
 
 def suffix_in(flags: list[str]) -> bool:
@@ -98,6 +98,7 @@ class Script:
         self._translator = Translator()
         self._copy: IO[bytes] | None = None
         self._failure: LmpcorrError | None = None
+        self._warned: set[str] = set()
 
     def run(self, path: str) -> None:
         main = vars(sys.modules["__main__"])
@@ -150,7 +151,9 @@ class Script:
             command, *arguments = words.split(line) or [""]
         if command == "fix" and len(arguments) >= 3:
             if arguments[2] in SWAPPED and host.suffix_py and host.suffix_on:
-                arguments[2] += "/py"
+                # A native long fix keeps its sums in restart files, which ours cannot on this route.
+                native = arguments[2].endswith("/long") and self._lammps.has_style("fix", arguments[2])
+                arguments[2] += "" if native else "/py"
             if arguments[2].endswith("/py"):
                 host.define(arguments)
                 return ""
@@ -163,6 +166,8 @@ class Script:
             # A file that cannot be read is left to LAMMPS, which may be about to skip this jump.
             if host.ranks.on_root(lambda: os.access(arguments[0], os.R_OK) and not os.path.isdir(arguments[0])):
                 return " ".join([command, self._translated(arguments[0]), *arguments[1:]])
+        elif command == "write_restart":
+            self._before_restart_file()
         elif command == "suffix" and arguments:
             host.suffix_on = arguments[0] not in ("off", "no", "false")
             if arguments[0] not in ("on", "yes", "true", "off", "no", "false"):
@@ -172,3 +177,13 @@ class Script:
                 with prefixed(f"fix {id}"):
                     raise reset_error(self._lammps.step, int(arguments[0]))
         return line
+
+    def _before_restart_file(self) -> None:
+        for id, link in self._host.links().items():
+            self._host.checkpoint_or_warn(link)
+            if link.client.plan.resumes and not link.client.plan.checkpoint and id not in self._warned:
+                self._warned.add(id)
+                self._host.warn(
+                    f"fix {id}: on the invoke route, restart files do not hold this fix's state; "
+                    "add checkpoint N FILE to carry it to the next job, or resume no to silence this"
+                )

@@ -1,0 +1,122 @@
+"""The unwrapped paths of a group's atoms or molecules, and their mean squared displacement."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr.core.arrays import Floats, Ints, State
+from lmpcorr.core.displacement import DisplacementSums, increments
+from lmpcorr.core.ladder import Ladder
+from lmpcorr.fixes.atom_stream import AtomStream
+from lmpcorr.fixes.histories import History
+from lmpcorr.host.protocol import Host
+
+#: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
+_JUMP = 0.01
+
+
+class Paths:
+    """All methods are collective. Atoms may still come and go before the first sample."""
+
+    def __init__(
+        self,
+        host: Host,
+        group: str,
+        ladder: Ladder,
+        options: State,
+        warn: Callable[[NDArray[np.bool_], int], None],
+    ) -> None:
+        self._lammps, self._ranks, self.ladder = host.lammps, host.ranks, ladder
+        self.stream = AtomStream(
+            host, group, self._add, lambda bad, step: warn(bad[:, :3], step), options["per"], options["drift"]
+        )
+        self._sums: DisplacementSums | None = None
+        #: The boxes of the samples that are on their way, and that of the latest one to arrive.
+        self._boxes: list[Floats] = []
+        self._box = np.eye(3)
+        self._probing = self._jumped = False
+
+    def nbytes(self) -> int:
+        """The most that the history of all levels can take on a rank, with the copies of one level."""
+        return 24 * self.ladder.nlen * (self.ladder.levels + 2) * self.stream.widest
+
+    def _allocate(self) -> DisplacementSums:
+        self.stream.census()
+        self._latest = np.zeros((1, len(self.stream.owners.ids), 6))
+        self._sums = DisplacementSums(self.ladder, self.stream.width)
+        return self._sums
+
+    def sample(self, step: int) -> None:
+        if self._sums is None:
+            self._allocate()
+        # The stream may deliver the samples before this one first, and then takes as many boxes.
+        self._boxes.append(self._lammps.box())
+        self.stream.add(self.stream.atoms.wrapped(), step)
+
+    def _add(self, block: Floats) -> None:
+        assert self._sums
+        boxes, self._boxes = self._boxes[: len(block)], self._boxes[len(block) :]
+        if not self._sums.lengths[0]:
+            self._latest, self._box = block[:1], boxes[0]
+        pairs = zip([self._latest[0], *block], block, [self._box, *boxes], boxes, strict=False)
+        moves = np.array([increments(*pair) for pair in pairs])
+        if self._probing:
+            self._jumped = self._ranks.any(bool((np.abs(moves) > _JUMP * boxes[0].diagonal().min()).any()))
+            return
+        self._latest, self._box = block[-1:].copy(), boxes[-1]
+        paths = np.ascontiguousarray(self.stream.bodies(moves).transpose(0, 2, 1))
+        position = self._sums.history[0][-1] if self._sums.lengths[0] else 0
+        for row in paths:
+            row += position
+            position = row
+        self._sums.add(paths)
+
+    def jumped(self, step: int) -> bool:
+        """On the step of the latest sample: whether a command has moved atoms or reset their images since."""
+        self.stream.flush()
+        if not self._sums or not self._sums.lengths[0]:
+            return False
+        self._probing = True
+        try:
+            self.sample(step)
+            self.stream.flush()
+        finally:
+            self._probing = False
+        return self._jumped
+
+    def cut(self) -> None:
+        if self._sums:
+            self.stream.flush()
+            self._sums.cut()
+
+    def totals(self) -> tuple[Ints, Floats]:
+        """At each lag: the number of origins, and the sum over them of the bodies' mean, for each direction."""
+        if not self._sums:
+            return np.zeros_like(self.ladder.lag), np.zeros((len(self.ladder.lag), 3))
+        self.stream.flush()
+        return self._sums.count.copy(), self._ranks.sum(self._sums.sums) / self.stream.nbodies
+
+    def settings(self) -> State:
+        return self.stream.identity(recount=self._sums is None)
+
+    def state(self) -> State:
+        if not self._sums:
+            return {}
+        self.stream.flush()
+        return self._sums.state() | {"sums": self._ranks.sum(self._sums.sums), "box": self._box}
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        if state:
+            sums = self._allocate()
+            lengths = state["lengths"] if with_histories else sums.lengths
+            sums.restore(state | {"lengths": lengths})
+            if self._ranks.rank:
+                sums.sums[:] = 0
+            self._box = state["box"]
+
+    def histories(self) -> list[History]:
+        if not self._sums:
+            return []
+        levels = [History.of_array(self.stream.keys, rows.transpose(0, 2, 1)) for rows in self._sums.history]
+        return [History.of_array(self.stream.owners.ids, self._latest), *(each for each in levels if each.shape[0])]

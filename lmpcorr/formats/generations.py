@@ -1,0 +1,66 @@
+"""The files of one `checkpoint` keyword."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+from lmpcorr.errors import InputError, prefixed
+from lmpcorr.formats import checkpoint
+from lmpcorr.formats.output import check_writable, explained, replacing
+
+
+class Generations:
+    """A file for each step if the name has a `*`, and else FILE and FILE.prev. For one rank to use."""
+
+    def __init__(self, pattern: str) -> None:
+        self.pattern = pattern
+        self._folder, self._name = os.path.split(pattern)
+        #: The step of FILE, if it may take the place of FILE.prev on a later one.
+        self._held: int | None = -1
+
+    def paths(self, step: int) -> list[str]:
+        """Where the checkpoint of this step may be. It is written to the first."""
+        if "*" in self._name:
+            return [os.path.join(self._folder, self._name.replace("*", str(step), 1))]
+        return [self.pattern, f"{self.pattern}.prev"]
+
+    def check(self) -> None:
+        if os.path.exists(self.pattern) and not os.path.isfile(self.pattern):
+            raise InputError(f"the checkpoint {self.pattern} is not a regular file; name one")
+        check_writable(self.paths(0)[0])
+
+    def find(self, step: int) -> tuple[str | None, list[int], str | None]:
+        """The sound checkpoint of this step; else the steps of the others; and what is wrong with any."""
+        steps, fault = [], None
+        for path in filter(os.path.exists, paths := self.paths(step)):
+            try:
+                with explained(path, InputError, "read"), open(path, "rb") as file, prefixed(f"checkpoint {path}"):
+                    found = checkpoint.read_head(file)[0]
+                    checkpoint.verify(file)
+            except InputError as error:
+                fault = fault or str(error)
+                continue
+            if found == step:
+                # After a kill between our write and LAMMPS's, FILE.prev is the one that must survive.
+                self._held = step if path == paths[0] else None
+                return path, [], fault
+            steps.append(found)
+        if "*" in self._name:
+            before, after = self._name.split("*", 1)
+            for name in glob.glob(f"{glob.escape(before)}*{glob.escape(after)}", root_dir=self._folder):
+                if re.fullmatch("[0-9]+", number := name.removeprefix(before).removesuffix(after)):
+                    with suppress(OSError, InputError), open(os.path.join(self._folder, name), "rb") as file:
+                        steps.append(checkpoint.read_head(file)[0] if int(number) != step else -1)
+        return None, sorted(set(steps) - {-1}), fault
+
+    def write(self, step: int, pieces: Iterable[bytes]) -> None:
+        path, *previous = self.paths(step)
+        with replacing(path) as file:
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+            if previous and self._held is not None and self._held < step and os.path.exists(path):
+                os.replace(os.path.realpath(path), os.path.realpath(previous[0]))
+        self._held = step
