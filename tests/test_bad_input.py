@@ -198,3 +198,12 @@ def test_two_mpi_libraries(plugin, invoke):
     assert "needs another MPI library than mpi4py's Open MPI" in plugin.run(LIQUID, fails=True, **open_mpi)
     assert "but mpi4py uses Open MPI" in plugin.run(LIQUID, fails=True, LD_LIBRARY_PATH=str(libraries), **open_mpi)
     assert "belongs to another MPI" in invoke.execute(plugin.command(LIQUID), 2, fails=True)
+
+
+def test_what_would_mix_up_two_fixes_or_their_atoms(sim):
+    fix = LIQUID + "fix A all ave/vacf/py 1 3 10 file same\nrun 10\n"
+    assert "atom IDs" in sim.error(
+        fix + ("reset_atoms id" if sim.route == "plugin" else "reset_atom_ids") + " sort yes\n"
+    )
+    assert "style" in sim.error(fix + "fix A all ave/time 1 1 1 c_p\n")
+    assert "fix A already has the file" in sim.error(fix + "fix B all average/py 1 10 c_p file ./same\n")

@@ -169,3 +169,12 @@ def test_a_bad_sample_spoils_only_its_own_pairs(sim):
     first, second = (sim.blocks("a.dat")[step][:, 2:] for step in (100, 200))
     assert np.isnan(first).sum(axis=0).tolist() == [0, 31, 60, 60]
     assert np.isfinite(second).all()
+
+
+@pytest.mark.parametrize("first", [0, 10])
+def test_rerun(sim, first):
+    script = "dump d all custom 2 frames id x y z vx vy vz\nrun 40\nundump d\nreset_timestep 0\n"
+    for id, style in (("native", "ave/correlate"), ("ours", "ave/correlate/py")):
+        script += f"fix {id} all {style} 2 3 10 c_p[4] start {first} file {id}\n"
+    sim.run(LIQUID + script + f"rerun frames first {first} dump x y z vx vy vz\n")
+    assert_same_blocks(sim.blocks("ours"), sim.blocks("native"), 1e-5)

@@ -179,3 +179,28 @@ BROKEN = {
 def test_broken(read, fault):
     with pytest.raises(lmpcorr.InputError, match=f"file: .*{BROKEN[fault][1]}"):
         read(BROKEN[fault][0])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('a,b\n"1,000",2\n"2,500",1\n900,3\n', "line 2.*thousands"),
+        ("a\tb\n900\t3\n1,000\t2\n", "line 3.*thousands"),
+        ("Potential energy\n1,5\n2,5\n", "ambiguous"),
+        ("a b\n*** ***\n1 2\n", "line 2.*not a number"),
+    ],
+)
+def test_no_guesses(read, content, cause):
+    with pytest.raises(lmpcorr.InputError, match=cause):
+        read(content)
+
+
+def test_one_clear_decimal_comma_settles_the_others(read):
+    assert read("a\tb\n1,000\t2\n2,500\t0,125\n").data.tolist() == [[1, 2], [2.5, 0.125]]
+
+
+@pytest.mark.parametrize("columns", ["temp press", "step temp"])
+def test_printed_numbers_are_no_thermo_rows(sim, columns):
+    sim.run(LIQUID + f'fix s all print 25 "$(vol) 99"\nthermo_style custom {columns}\nthermo 10\nrun 100\n')
+    data = lmpcorr.read(sim.folder / "log.lammps").data
+    assert len(data) == 11 and 99 not in data

@@ -48,7 +48,7 @@ def _parse(words: list[str]) -> Namespace:
             raise InputError(f"-{one} and -{other} cannot be combined: {reason}; drop one")
     if options.c is not None and options.columns:
         raise InputError("-c and --columns cannot be combined, as both choose columns; drop one")
-    if options.c is not None and options.c.count(":") != 1:
+    if options.c is not None and ":" not in options.c:
         raise InputError(f"-c needs two columns, as in -c 0:1, not '{options.c}'")
     return options
 
@@ -87,7 +87,10 @@ def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list
     if options.c is None:
         pairs = [(i, i) for i in chosen(table, options.columns)]
     else:
-        early, late = (select(table.names, [word]) for word in options.c.split(":"))
+        # A name may have a colon of its own.
+        splits = [(options.c[:i], options.c[i + 1 :]) for i, letter in enumerate(options.c) if letter == ":"]
+        words = max(splits, key=lambda pair: sum(word in table.names for word in pair))
+        early, late = (select(table.names, [word]) for word in words)
         pairs = [(i, j) for i in early for j in late]
     check_finite(table, sorted({i for pair in pairs for i in pair}), rows)
     data = table.data[rows.start : rows.stop]

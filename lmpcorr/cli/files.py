@@ -39,6 +39,8 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--run", type=int, metavar="N", help="the run to read, from 1, or from -1 (the default)")
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += "; put it before any option that takes a list"
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 

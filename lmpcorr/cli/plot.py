@@ -24,7 +24,7 @@ def _parse(words: list[str]) -> Namespace:
     )
     parser.add_argument("file", metavar="FILE", help=FILE_HELP)
     parser.add_argument("-o", metavar="PICTURE", help="a .png, .pdf or .svg file; by default FILE.png")
-    parser.add_argument("--timestep", type=float, metavar="DT", help="show lags that are in steps as times")
+    parser.add_argument("--timestep", type=float, metavar="DT", help="show steps as times")
     options = parser.parse_args(words)
     if options.o is None:
         options.o = "plot.png" if options.file in ("STDIN", "-") else f"{options.file}.png"
@@ -53,6 +53,8 @@ def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
         check_finite(table, columns, range(len(data)))
         found = clocks(table.names)
         time, clock = (data[:, found[0]], table.names[found[0]]) if found else (np.arange(1.0, len(data) + 1), "row")
+        if options.timestep and (not found or "step" in clock.lower()):
+            time, clock = time * options.timestep, "time"
         return pictures.series_figure(title, time, clock, data[:, columns], names)
     if table.kind == "spectrum":
         return pictures.spectrum_figure(title, data[:, 0], table.names[0][10:-1], data[:, columns], names)

@@ -21,6 +21,8 @@ def as_series(samples: ArrayLike, ncolumns: int | None = None) -> Floats:
     try:
         if np.iscomplexobj(samples):
             raise TypeError("they are complex")
+        if np.any(getattr(samples, "_mask", False)):
+            raise TypeError("some are masked; fill them, or cut the series there")
         series = np.asarray(samples, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"samples must be an array of real numbers: {error}") from None

@@ -70,10 +70,6 @@ class Accumulating(Fix[R]):
         if options["checkpoint"]:
             interval, pattern = options["checkpoint"]
             check_multiple("N of checkpoint", interval, nevery)
-            for id, link in self._host.links().items():
-                other = getattr(link.client, "_generations", None)
-                if id != self.id and other and other.pattern == pattern:
-                    raise InputError(f"fix {id} already has the checkpoint {pattern}; give each fix its own file")
             self._generations = Generations(pattern)
             self._ranks.on_root(self._generations.check)
             paths += self._generations.paths(0)

@@ -33,7 +33,7 @@ class AveVacf(CorrelateAtom):
         centres = options["per"], options["drift"], self._weighted
         stream = AtomStream(self._host, self.group, self._add, self._warn_of_atoms, *centres)
         self._follow(stream, ["vx", "vy", "vz"], pairs_of("auto", 3))
-        self.plan = Plan(self._nevery, self._nfreq, options["start"], self._set_columns(DIRECTIONS))
+        self.plan = Plan(self._nevery, self._nfreq, options["start"], self._set_columns(DIRECTIONS), follows_ids=True)
 
     def _local_values(self) -> Floats:
         return self._stream.atoms["v"]

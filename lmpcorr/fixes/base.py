@@ -164,8 +164,11 @@ class Fix(ABC, Generic[R]):
         self._host.warn(f"fix {self.id}: {text}")
 
     def _check_files(self, *paths: str | None) -> None:
-        named = [path for path in paths if path]
-        for path in named:
+        self._paths_in_use = named = [path for path in paths if path and not path.startswith("/dev/")]
+        for id, link in self._host.links().items():
+            if id != self.id and (shared := set(named) & set(getattr(link.client, "_paths_in_use", ()))):
+                raise InputError(f"fix {id} already has the file {shared.pop()}; give each fix its own")
+        for path in filter(None, paths):
             if named.count(path) > 1:
                 raise InputError(f"{path} is named for two outputs; give each its own file")
             self._ranks.on_root(lambda: check_writable(path))  # noqa: B023

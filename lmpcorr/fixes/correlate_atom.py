@@ -32,7 +32,7 @@ class CorrelateAtom(Windowed):
         self._follow(AtomStream(self._host, self.group, self._add, self._warn_of_atoms), names, pairs)
         shape = self._set_columns(pair_labels(pairs, names))
         computed = tuple(value for value in values if value.kind)
-        self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, atom_values=computed)
+        self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, atom_values=computed, follows_ids=True)
 
     def _follow(self, stream: AtomStream, names: list[str], pairs: Pairs) -> None:
         self._stream, self._names, self._pairs = stream, names, pairs

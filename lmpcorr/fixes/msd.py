@@ -60,7 +60,7 @@ class AveMsd(Following[Correlation]):
         options = self._read_options(arguments, nevery, LADDER_KEYWORDS | CENTRE_KEYWORDS)
         ladder = Ladder(options["nlen"], options["ncount"], options["ncorr"], nevery)
         self._follow(ladder, "lower ncorr or nlen, or take a smaller group or more nodes")
-        self.plan = Plan(nevery, nfreq, options["start"], (len(ladder.lag), 6))
+        self.plan = Plan(nevery, nfreq, options["start"], (len(ladder.lag), 6), follows_ids=True)
         if options["file"]:
             header = even_header(self.id, DIRECTIONS, [f"{MSD_TITLE} for fix {self.id}", None, None])
             self._file = BlockFile(options["file"], header, EVEN_OPENING, options["overwrite"])

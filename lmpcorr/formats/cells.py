@@ -15,6 +15,7 @@ _NUMBER = re.compile(
     r"[-+−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+−]?[0-9]+|(?<=\d{3})[-+][0-9]{3})?|nan|inf(inity)?)", re.I
 )
 _ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)([ed][-+]?\d+)?)?\s*", re.I)
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SPELLING = str.maketrans("dD−", "ee-")
 
 
@@ -78,12 +79,12 @@ def separator_of(number: int, line: str, following: Sequence[str], header: str) 
         return ","
     if any(row and row[2] and (row[1] == "-0" or re.match(r"0\d", row[2])) for row in rows):
         return None
-    if len(header.split()) in (1, 2):
-        return None if len(header.split()) == 1 else ","
+    if re.fullmatch(r"\S+( [(\[].*)?", header):
+        return None
     raise at_line(
         number,
         f"{shown(line)} is ambiguous: one number with a decimal comma, or two integers; "
-        "put a line above the numbers with the name of the column, or two names and a comma",
+        "put a line above the numbers with a one-word name of the column, or two names and a comma",
     )
 
 
@@ -95,6 +96,8 @@ class Dialect:
         #: Whether words count as missing numbers.
         self._lenient = lenient
         self._mark = ""
+        #: The first number like 1,000, for as long as no other shows that commas are decimal marks.
+        self._doubt: tuple[int, str] | None = None
 
     def parse_all(self, lines: Sequence[str]) -> Floats | None:
         data = None if self._mark == "," else parse_all(lines, self.ncolumns, self.separator)
@@ -102,7 +105,12 @@ class Dialect:
             self._mark = self._mark or ("." if any("." in line for line in lines) else "")
             return data
         text = "\n".join(lines)
-        if "#" in text or not self._mark or (self._mark == "," and ("." in text or self.separator == ",")):
+        if (
+            "#" in text
+            or self._doubt
+            or not self._mark
+            or (self._mark == "," and ("." in text or self.separator == ","))
+        ):
             return None
         text = text.translate(_SPELLING).replace(self._mark, ".")
         return parse_all(text.split("\n"), self.ncolumns, self.separator)
@@ -136,5 +144,17 @@ class Dialect:
                     f"{shown(cell)} is ambiguous, as the table has both points and commas in its numbers; "
                     "save it with one decimal mark and no thousands separators",
                 )
+            if not (_THOUSANDS.fullmatch(cell) and self.separator in (",", "\t")):
+                self._doubt = None
+            elif not self._mark:
+                self._doubt = number, cell
             self._mark = mark
         return to_float(cell)
+
+    def finish(self) -> None:
+        if self._doubt:
+            raise at_line(
+                self._doubt[0],
+                f"{shown(self._doubt[1])} is ambiguous, as its comma may be a decimal mark or set off thousands; "
+                "save the table with decimal points and no thousands separators",
+            )

@@ -31,6 +31,7 @@ class _Table:
         self._numbers: list[int] = []
         self._lines: list[str] = []
         self._width: int | None = None
+        self._spaced = False
 
     def add(self, number: int, line: str) -> None:
         if self._yaml:
@@ -42,9 +43,11 @@ class _Table:
         if self._width is None:
             if not self._is_row(line):
                 return
-            # LAMMPS pads the step to a fixed width, which tells its rows from numbers that a fix prints.
+            # LAMMPS pads the step to a fixed width and ends a row with a space, which tells its rows from
+            # numbers that a fix prints.
+            self._spaced = line.endswith(" ") and not self._yaml
             self._width = cell.end() if self.rows.names[0] == "Step" and line[0] == " " and not self._yaml else 0
-        if cell.end() >= self._width:
+        if cell.end() >= self._width and (not self._spaced or line.endswith(" ")):
             self._numbers.append(number)
             self._lines.append(line)
             if len(self._lines) == 20_000:
@@ -64,6 +67,12 @@ class _Table:
         if data is None:
             kept = [i for i, line in enumerate(lines) if self._is_row(line)]
             numbers, data = [numbers[i] for i in kept], np.array([list(map(to_float, lines[i].split())) for i in kept])
+        if (
+            len(data)
+            and "Step" in self.rows.names
+            and (broken := data[:, self.rows.names.index("Step")] % 1 != 0).any()
+        ):
+            data, numbers = data[~broken], np.array(numbers)[~broken].tolist()
         self.rows.extend(data, numbers)
         return self.rows
 

@@ -65,11 +65,16 @@ class _Reader:
 
     def _end_run(self, line: str) -> None:
         self.by_program = self.by_program or line not in self._header
+        self.finish()
         if self._dialect:
             # These go on under the header that they began with.
             keeps = headers.LONG_BLOCK.match(line) or line == "&"
             self.above = [entry for entry in self.above if keeps and not headers.LONG_BLOCK.match(entry[1])]
             self._dialect, self.recent = None, []
+
+    def finish(self) -> None:
+        if self._dialect:
+            self._dialect.finish()
 
     def _begin(self, number: int, line: str, following: Sequence[str]) -> bool:
         """Begin a run, if this line is its first row."""
@@ -86,7 +91,9 @@ class _Reader:
         bare = [(place, text) for place, text in self.above if text[0] not in "#@&"]
         for place, text in bare:
             found = dialect.cells(text)
-            as_long = len(found) == len(cells) and text == bare[-1][1] and any(map(is_number, found))
+            # Fortran prints stars for a number that does not fit.
+            starred = len(self.above) > 1 and all(re.fullmatch(r"\*{3,30}", cell) for cell in found)
+            as_long = len(found) == len(cells) and text == bare[-1][1] and (starred or any(map(is_number, found)))
             if as_long or (any(map(is_number, found[:1])) and 2 * sum(map(is_number, found)) >= len(found)):
                 dialect.parse(place, text)
         self._header = [text for _, text in bare[-1:]]
@@ -160,4 +167,5 @@ def read_plain(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
         reader.feed(content.line, [content.tail])
     if not reader.runs:
         reader.refuse()
+    reader.finish()
     return reader.runs

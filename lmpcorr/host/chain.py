@@ -158,7 +158,11 @@ class Chain(Link):
         if self._idle:
             return
         # A minimizer may count one last step without computing forces, and `rerun` sets up every frame.
-        if step == self._clock.first_step.value and not 0 <= step - self._seen <= self._minimized:
+        clock = self._clock
+        frame = step > clock.first_step.value or (
+            step > self._seen and clock.last_step.value != step + clock.nsteps.value
+        )
+        if not frame and not 0 <= step - self._seen <= self._minimized:
             raise reset_error(self._seen, step)
         self._seen = step
         self._minimized = self._clock.mode.value == _MINIMIZING
@@ -173,6 +177,9 @@ class Chain(Link):
         if self._idle:
             return
         step = self._clock.step.value
+        if step == self._seen:
+            # A frame of `rerun`, which the setup has dealt with.
+            return
         if step != self._seen + 1:
             raise reset_error(self._seen, step - 1)
         self._seen = step

@@ -42,6 +42,7 @@ class Clock:
         step = lammps.address("ntimestep")
         _check(0 < step - _pointer(lammps.handle, _UPDATE) < 256 and lammps.address("atimestep") == step + 24)
         self.step = c_int64.from_address(step)
+        self.nsteps = c_int.from_address(step + 8)
         #: 1 in a run, 2 in a minimization.
         self.mode = c_int.from_address(step + 12)
         self.first_step = c_int64.from_address(step + 32)

@@ -78,9 +78,10 @@ class FixPy : public Sampler {
     report->all(FLERR, message);
   }
 
-  void allocate(int ndim, int rows, int columns, int nfreq, int restartable)
+  void allocate(int ndim, int rows, int columns, int nfreq, int restartable, int follows_ids)
   {
     restart_global = restartable;
+    stores_ids = follows_ids;
     scalar_flag = ndim == 0;
     vector_flag = ndim == 1;
     array_flag = ndim == 2;
@@ -96,7 +97,10 @@ class FixPy : public Sampler {
 
   void init() override
   {
-    if (channel.seen != update->ntimestep) call(RESET);
+    // `rerun` moves on to the step of each frame, and then sets it up.
+    const bool frame = update->whichflag == 1 && update->ntimestep > channel.seen &&
+        update->laststep != update->ntimestep + update->nsteps;
+    if (channel.seen != update->ntimestep && !frame) call(RESET);
     for (auto &value : values) find(value, false, channel.nevery);
     for (auto &value : atom_values) find(value, true, channel.nevery);
   }
@@ -111,6 +115,7 @@ class FixPy : public Sampler {
 
   void end_of_step() override
   {
+    if (channel.seen == update->ntimestep) return;    // a frame of `rerun`, which setup has dealt with
     if (++channel.seen != update->ntimestep) {
       --channel.seen;
       call(RESET);
@@ -324,8 +329,8 @@ int lmpcorr_add_helper(FixPy *fix, const char *category, const char *arguments)
   }
 }
 
-void lmpcorr_allocate(FixPy *fix, int ndim, int rows, int columns, int nfreq, int restartable)
+void lmpcorr_allocate(FixPy *fix, int ndim, int rows, int columns, int nfreq, int restartable, int follows_ids)
 {
-  fix->allocate(ndim, rows, columns, nfreq, restartable);
+  fix->allocate(ndim, rows, columns, nfreq, restartable, follows_ids);
 }
 }

@@ -49,7 +49,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "serial": (c_int64, c_void_p, c_char_p),
     "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
     "add_helper": (c_int, c_void_p, c_char_p, c_char_p),
-    "allocate": (None, c_void_p, c_int, c_int, c_int, c_int, c_int),
+    "allocate": (None, c_void_p, *[c_int] * 6),
     "record": (c_int64, c_void_p, c_char_p, c_char_p, c_void_p),
 }
 
@@ -130,7 +130,9 @@ class PluginLink(Link):
                 call["add_value"](channel.fix, peratom, value.kind.encode(), value.name.encode(), *index)
         channel.nevery, channel.capacity, channel.checkpoint = plan.nevery, self.capacity, plan.checkpoint
         channel.next_sample, channel.due = client.next_sample, client.due()
-        call["allocate"](channel.fix, len(plan.shape), *(*plan.shape, 1, 1)[:2], plan.nfreq, plan.restartable)
+        call["allocate"](
+            channel.fix, len(plan.shape), *(*plan.shape, 1, 1)[:2], plan.nfreq, plan.restartable, plan.follows_ids
+        )
         self._samples = view(channel.samples, (self.capacity, len(plan.values)))
         self._output = view(channel.output, plan.shape)
         self.publish(client.output())

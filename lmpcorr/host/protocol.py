@@ -93,6 +93,8 @@ class Plan:
     helpers: tuple[str, ...] = ()
     #: Whether the fix may end a run.
     halts: bool = False
+    #: Whether it keeps histories by atom ID.
+    follows_ids: bool = False
     #: Whether it has a state for restart files, and whether the same command would take that up.
     restartable: bool = False
     resumes: bool = False

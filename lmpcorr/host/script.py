@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Iterable
 from ctypes import c_char_p, c_int
 from pathlib import Path
 from typing import IO
@@ -19,7 +20,7 @@ from lmpcorr.host.callbacks import end_job
 from lmpcorr.host.protocol import Host, reset_error
 
 _HOOK, _NEXT, _END = "lmpcorr_line", "lmpcorr_next", "lmpcorr_end"
-_WATCHED = ("unfix", "include", "jump", "suffix", "reset_timestep", "write_restart")
+_WATCHED = ("unfix", "include", "jump", "suffix", "reset_timestep", "write_restart", "reset_atom_ids", "reset_atoms")
 #: The native styles that `-sf py` replaces.
 SWAPPED = ("ave/correlate", "ave/correlate/long")
 
@@ -39,7 +40,9 @@ def _names_py(arguments: list[str]) -> bool:
 class Translator:
     """Rewrites scripts, and numbers the lines that it takes out."""
 
-    def __init__(self) -> None:
+    def __init__(self, ids: Iterable[str] = ()) -> None:
+        #: The IDs of /py fixes, which no native fix may take over.
+        self._ids = set(ids)
         #: Number 0 stands for no line: it empties the variable, or leaves a script that has failed.
         self.lines = [""]
         self._numbers = {"": 0}
@@ -77,6 +80,9 @@ class Translator:
         if texts[0] == "fix":
             style = "".join(texts[3:4])
             watched = style.endswith("/py") or style in SWAPPED or "$" in "".join(texts[1:4])
+            if watched:
+                self._ids.update(texts[1:2])
+            watched = watched or "".join(texts[1:2]) in self._ids
         else:
             watched = "$" in texts[0] or (texts[0] in _WATCHED and texts[:2] != ["jump", "SELF"])
         if not watched:
@@ -95,7 +101,7 @@ class Script:
 
     def __init__(self, host: Host) -> None:
         self._host, self._lammps = host, host.lammps
-        self._translator = Translator()
+        self._translator = Translator(host.links())
         self._copy: IO[bytes] | None = None
         self._failure: LmpcorrError | None = None
         self._warned: set[str] = set()
@@ -166,6 +172,10 @@ class Script:
             # A file that cannot be read is left to LAMMPS, which may be about to skip this jump.
             if host.ranks.on_root(lambda: os.access(arguments[0], os.R_OK) and not os.path.isdir(arguments[0])):
                 return " ".join([command, self._translated(arguments[0]), *arguments[1:]])
+        elif command == "reset_atom_ids" or [command, *arguments[:1]] == ["reset_atoms", "id"]:
+            for id, link in host.links().items():
+                if link.client.plan.follows_ids:
+                    raise InputError(f"fix {id}: {command} would mix up the atom IDs that it stores; unfix it first")
         elif command == "write_restart":
             self._before_restart_file()
         elif command == "suffix" and arguments:
