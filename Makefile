@@ -9,8 +9,9 @@ VENVS := .venv/ready $(if $(SYSTEM_LAMMPS),.venv-system/ready)
 
 demo: .venv/ready
 	mkdir -p build/demo
-	cp input_examples/lj.setup input_examples/in.green-kubo build/demo
-	cd build/demo && ../../.venv/bin/lmpcorr run -in in.green-kubo
+	cp input_examples/lj.setup input_examples/in.viscosity build/demo
+	cd build/demo && ../../.venv/bin/lmpcorr run -in in.viscosity
+	.venv/bin/lmpcorr plot build/demo/eta.json -o build/demo/eta.png
 
 test: $(VENVS)
 	.venv/bin/pytest -n 2
@@ -22,11 +23,9 @@ lint: .venv/ready
 
 benchmark: $(VENVS)
 	.venv/bin/pip install --quiet -e ".[benchmark]"
-	.venv/bin/python benchmarks/correlate.py
-	.venv/bin/python benchmarks/files.py
-	.venv/bin/python benchmarks/vacf.py
+	for name in correlate files vacf long overhead calibration liquid; do .venv/bin/python benchmarks/$$name.py; done
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
-	$(if $(SYSTEM_LAMMPS),for name in correlate vacf; do .venv-system/bin/python benchmarks/$$name.py; done)
+	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long; do .venv-system/bin/python benchmarks/$$name.py; done)
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,6 +8,8 @@ from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
 if TYPE_CHECKING:
     from lmpcorr.core.average import Average
     from lmpcorr.core.correlator import Correlator
+    from lmpcorr.core.estimate import Estimate
+    from lmpcorr.core.greenkubo import green_kubo
     from lmpcorr.core.multitau import MultiTau
     from lmpcorr.core.records import Correlation
     from lmpcorr.core.series import autocorrelation, msd
@@ -24,6 +26,7 @@ __all__ = [
     "Correlation",
     "Correlator",
     "Driver",
+    "Estimate",
     "InputError",
     "LmpcorrError",
     "MultiTau",
@@ -32,6 +35,7 @@ __all__ = [
     "Table",
     "attach",
     "autocorrelation",
+    "green_kubo",
     "lmpcorr_command",
     "msd",
     "open_lammps",
@@ -44,10 +48,12 @@ _HOMES = {
     "Correlation": "core.records",
     "Correlator": "core.correlator",
     "Driver": "driver",
+    "Estimate": "core.estimate",
     "MultiTau": "core.multitau",
     "Table": "formats.table",
     "attach": "driver",
     "autocorrelation": "core.series",
+    "green_kubo": "core.greenkubo",
     "lmpcorr_command": "embedded",
     "msd": "core.series",
     "open_lammps": "host.launch",

@@ -10,6 +10,7 @@ from typing import Any
 
 from lmpcorr.core.arrays import check_choice
 from lmpcorr.core.average import Mean
+from lmpcorr.core.estimate import Estimate
 from lmpcorr.core.multitau import MultiTauCorrelation
 from lmpcorr.core.records import Correlation, Values
 from lmpcorr.core.vibrations import VelocityCorrelation
@@ -115,6 +116,10 @@ class Driver:
         if isinstance(keywords.get("normalization"), bool):
             keywords["normalization"] = str(keywords["normalization"]).lower()
         return self._call(id, "average/py", [nevery, nfreq, values], keywords)
+
+    def transport(self, id: str, property: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Estimate]:
+        """Define a fix transport/py."""
+        return self._call(id, "transport/py", [property, nevery, nfreq], keywords)
 
     def checkpoint(self) -> None:
         """Write a checkpoint now, for every fix that has that keyword."""

@@ -11,7 +11,8 @@ _COMMANDS = {
     "run": ("run a LAMMPS script that has /py fixes", "mpirun -n 4 lmpcorr run -in in.viscosity"),
     "autocorrelation": ("correlation functions of a series on disk", "lmpcorr autocorrelation energy.xvg 100 50"),
     "average": ("weighted and periodic averages of a series on disk", "lmpcorr average COLVAR --skip 1 --clear 100"),
-    "plot": ("draw a correlation function, a spectrum or a series", "lmpcorr plot J0Jt.dat -o flux.png"),
+    "transport": ("a transport coefficient from series on disk", "lmpcorr transport viscosity eta.*.series"),
+    "plot": ("draw a correlation function, a spectrum, a series or a report", "lmpcorr plot J0Jt.dat -o flux.png"),
     "doctor": ("check LAMMPS, MPI, the compiler and the route", "lmpcorr doctor"),
 }
 

@@ -93,6 +93,9 @@ class Remarks:
     def say(self, text: str) -> None:
         self._lines.append(text)
 
+    def note(self, text: str) -> None:
+        self.say(f"{self._path}: {text}")
+
     def warn(self, text: str) -> None:
         self.say(f"warning: {self._path}: {text}")
 
@@ -103,9 +106,9 @@ class Remarks:
     def noted(self, table: Table, run: int | None) -> Table:
         if table.runs > 1 and run is None:
             what = "runs" if table.kind == "series" else "outputs"
-            self.say(f"{self._path}: taking the last of {table.runs} {what}; --run N chooses another")
+            self.note(f"taking the last of {table.runs} {what}; --run N chooses another")
         for note in table.notes:
-            self.say(f"{self._path}: {note}")
+            self.note(note)
         return table
 
     def check_series(self, table: Table, first: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""lmpcorr plot: a picture of a correlation function, a spectrum or a series."""
+"""lmpcorr plot: a picture of a correlation function, a spectrum, a series or a report."""
 
 import os
 import warnings
@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, reading
 from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
+from lmpcorr.formats.read import table_of
+from lmpcorr.formats.report import is_report, read_report
 from lmpcorr.formats.table import Table, check_finite, clocks
 
 _SUFFIXES = (".png", ".pdf", ".svg")
-_MAX_SERIES, _MAX_CURVES = 8, 21
+_MAX_SERIES, _MAX_CURVES = 8, 32
 
 
 def _parse(words: list[str]) -> Namespace:
     parser = Parser(
         "plot",
-        "Draw a correlation function with its running integral, a spectrum,\nor a series with its autocorrelation.",
+        "Draw a correlation function with its running integral, a spectrum,\n"
+        "a series with its autocorrelation, or the report of a transport property.",
         "J0Jt.dat -o flux.pdf",
     )
     parser.add_argument("file", metavar="FILE", help=FILE_HELP)
@@ -69,9 +72,15 @@ def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     with remarks.about(options.file):
-        table = remarks.load(options.run)
+        with reading(options.file) as content:
+            found = read_report(content) if is_report(content) else table_of(content, options.run)
         check_output(options.o, options.file)
-        figure = _figure(options, table, remarks)
+        if isinstance(found, Table):
+            figure = _figure(options, remarks.noted(found, options.run), remarks)
+        else:
+            from lmpcorr.formats.report_pictures import report_figure
+
+            figure = report_figure(found)
     from lmpcorr.formats.pictures import save
 
     # matplotlib warns of each letter that its font lacks.

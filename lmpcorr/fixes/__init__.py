@@ -9,7 +9,17 @@ from lmpcorr.fixes.correlate import Correlate
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
 from lmpcorr.fixes.correlate_long import CorrelateLong
 from lmpcorr.fixes.msd import AveMsd
+from lmpcorr.fixes.transport import Transport
 from lmpcorr.fixes.vacf import Vacf
 
-_CLASSES: list[type[Fix[Any]]] = [Correlate, CorrelateLong, CorrelateAtom, Vacf, AveVacf, AveMsd, EnsembleAverage]
+_CLASSES: list[type[Fix[Any]]] = [
+    Correlate,
+    CorrelateLong,
+    CorrelateAtom,
+    Vacf,
+    AveVacf,
+    AveMsd,
+    EnsembleAverage,
+    Transport,
+]
 STYLES = {fix.style: fix for fix in _CLASSES}

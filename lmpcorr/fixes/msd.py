@@ -19,10 +19,13 @@ from lmpcorr.host.protocol import Plan
 
 
 class Following(Accumulating[R]):
-    """The base of the styles that follow paths."""
+    """The base of the styles that may follow paths."""
 
-    def _follow(self, ladder: Ladder, remedy: str) -> None:
-        self._paths = paths = Paths(self._host, self.group, ladder, self._options, self._warn_of_atoms)
+    _following = False
+
+    def _follow(self, ladder: Ladder, remedy: str, weighted: bool = False) -> None:
+        self._paths = paths = Paths(self._host, self.group, ladder, self._options, self._warn_of_atoms, weighted)
+        self._following = True
         history = f"a history of {ladder.levels} levels of {paths.stream.nbodies} {paths.stream.per}s"
         self._check_memory(paths.nbytes(), history, remedy)
         self._log(f"{history} will grow to at most {size_text(paths.nbytes())} on each rank")
@@ -31,12 +34,12 @@ class Following(Accumulating[R]):
         self._warn_of(bad, "xyz", first_step)
 
     def due(self) -> int:
-        return self.next_sample
+        return self.next_sample if self._following else super().due()
 
     def begin(self) -> None:
         super().begin()
         step = self._host.lammps.step
-        if step == self.next_sample - self.plan.nevery and self._paths.jumped(step):
+        if self._following and step == self.next_sample - self.plan.nevery and self._paths.jumped(step):
             self._warn(f"atoms were moved or their image flags reset on step {step}, so no lag will span that step")
             self._paths.cut()
 
@@ -44,10 +47,10 @@ class Following(Accumulating[R]):
         self._paths.cut()
 
     def _settings(self) -> State:
-        return super()._settings() | self._paths.settings()
+        return super()._settings() | (self._paths.settings() if self._following else {})
 
     def _histories(self) -> list[History]:
-        return self._paths.histories()
+        return self._paths.histories() if self._following else []
 
 
 class AveMsd(Following[Correlation]):

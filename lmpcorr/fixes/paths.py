@@ -26,10 +26,11 @@ class Paths:
         ladder: Ladder,
         options: State,
         warn: Callable[[NDArray[np.bool_], int], None],
+        weighted: bool,
     ) -> None:
         self._lammps, self._ranks, self.ladder = host.lammps, host.ranks, ladder
         self.stream = AtomStream(
-            host, group, self._add, lambda bad, step: warn(bad[:, :3], step), options["per"], options["drift"]
+            host, group, self._add, lambda bad, step: warn(bad[:, :3], step), options["per"], options["drift"], weighted
         )
         self._sums: DisplacementSums | None = None
         #: The boxes of the samples that are on their way, and that of the latest one to arrive.

@@ -13,6 +13,7 @@ from lmpcorr.formats.text import at_line
 #: Lines with their numbers.
 Lines = Sequence[tuple[int, str]]
 PRINT_TITLE = "# Fix print output"
+SERIES_TITLE = "# lmpcorr series "
 LONG_BLOCK = re.compile(r"# Timestep: \d+$")
 #: With these a program begins its output, so another one in the same file begins another run.
 OPENING = re.compile(
@@ -79,6 +80,10 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
     names = names or [""] * ncolumns
     if any(LONG_BLOCK.match(line) for _, line in above):
         return Rows(["Time", *names[1:]], "correlation")
+    if title := next((line for line in comments if line.startswith(SERIES_TITLE)), None):
+        rows = Rows(names, "msd" if names[-1].startswith("block") else "series")
+        rows.title = title
+        return rows
     if title := next((line for line in comments if line.startswith(FUNCTION_TITLE)), None):
         return Rows(names, "msd" if title.endswith("difference") else "correlation")
     return Rows(names, "spectrum" if names[0].startswith("frequency(") else "series")

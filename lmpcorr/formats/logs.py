@@ -143,4 +143,6 @@ def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
         runs.append(table.finish())
         if re.match(r"\s*(- \[)?[-\d]", content.tail) and not content.tail.rstrip().endswith("]"):
             runs[-1].notes.append(cut_note(content.line))
+    for rows in runs:
+        rows.from_log = True
     return runs

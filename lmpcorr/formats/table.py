@@ -31,6 +31,9 @@ class Table:
     #: What the reader has left out or replaced.
     notes: tuple[str, ...]
     _lines: Sequence[Sequence[int]] = field(repr=False)
+    #: The first line of a `series` file, and whether the rows are thermo output.
+    _title: str = field(default="", repr=False)
+    _from_log: bool = field(default=False, repr=False)
 
     def __getitem__(self, column: str | int) -> Floats:
         """The columns that a number, name, wildcard or (regular expression) selects; 1-D if it is one."""
@@ -90,6 +93,7 @@ class Rows:
         self.names, self.kind = list(names), kind
         self.periodic: dict[str, tuple[float, float]] = {}
         self.notes: list[str] = []
+        self.title, self.from_log = "", False
         self.blocks: list[Floats] = []
         self.lines: list[Sequence[int]] = []
 
@@ -124,4 +128,6 @@ class Rows:
             periodic=self.periodic,
             notes=tuple(self.notes),
             _lines=self.lines,
+            _title=self.title,
+            _from_log=self.from_log,
         )

@@ -13,7 +13,7 @@ from pathlib import Path
 from lmpcorr.errors import SetupError
 from lmpcorr.host.library import Library
 
-_SOURCE, _SAMPLER = (Path(__file__).with_name(name) for name in ("plugin.cpp", "sampler.h"))
+_SOURCE, *_INCLUDED = (Path(__file__).with_name(name) for name in ("plugin.cpp", "fix_py.h", "sampler.h"))
 
 
 def compiler() -> list[str]:
@@ -62,7 +62,7 @@ def plugin_path(lammps: Library) -> str:
     """The compiled plugin, built now if the cache lacks it."""
     headers = _headers()
     sizes = "BIGBIG" if lammps.setting("tagint") == 8 else "SMALLBIG"
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in (_SOURCE, _SAMPLER, headers / "fix.h")))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in (_SOURCE, *_INCLUDED, headers / "fix.h")))
     digest.update(f"{lammps.ranks.mpi.Get_library_version()} {sizes} {platform.machine()} {headers}".encode())
     path = cache_folder() / f"{lammps.lmp.version()}-{digest.hexdigest()[:16]}" / "lmpcorrplugin.so"
     if path.is_file():

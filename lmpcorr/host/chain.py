@@ -25,7 +25,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.host.callbacks import end_job, shielded
 from lmpcorr.host.layout import Clock, Layout
 from lmpcorr.host.library import rows_view, view
-from lmpcorr.host.protocol import Client, Host, Link, Plan, Value, helper_id, reset_error
+from lmpcorr.host.protocol import VOLUME, Client, Host, Link, Plan, Value, helper_id, reset_error
 
 _GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
 _MINIMIZING = 2
@@ -123,6 +123,8 @@ class Chain(Link):
 
     def _sampled(self, position: int, value: Value) -> str:
         """ave/time takes no array element, and gives 0 for an index out of range. A variable does better."""
+        if value == VOLUME:
+            return self._variable("volume", "vol")
         if len(value.index) == 2 or value.unchecked or (value.index and value.kind == "v"):
             return self._variable(f"v{position}", str(value))
         return str(value)

@@ -15,6 +15,11 @@ from lmpcorr.host.script import Script
 
 #: LAMMPS_NS::utils::logmesg(LAMMPS *, const std::string &). The name fixes the layout of the string.
 _LOGMESG = "_ZN9LAMMPS_NS5utils7logmesgEPNS_6LAMMPSERKNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEEE"
+#: The library does not tell whether a pair style is a many-body one, so these go by their names.
+_MANY_BODY = re.compile(
+    r"\b(adp|agni|airebo|atm|bop|comb3?|eam|edip|eim|extep|gw|hdnnp|kim|lcbop|local/density|meam|mgpt|mliap|nb3b|pace"
+    r"|pod|polymorphic|quip|rann|reax|reaxff|rebo|rebomos|smatb|smtbq|snap|sw|tersoff|threebody|uf3|vashishta)\b"
+)
 
 
 class _String(ctypes.Structure):
@@ -79,6 +84,10 @@ class InvokeHost(Host):
         if id not in self.lammps.names("fix"):
             return None
         return dict(re.findall(r"^Fix\[ *\d+\]: +(\w+), +style = (\S+),", self._info("fixes"), re.M))[id]
+
+    def many_body(self) -> bool:
+        styles = re.findall(r"^(?:Pair style|Hybrid sub-styles).*", self._info("system"), re.M)
+        return bool(_MANY_BODY.search(" ".join(styles)))
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         return b"" if self.lammps.step and not Clock(self.lammps).has_run.value else None

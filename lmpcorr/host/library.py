@@ -81,12 +81,15 @@ class Library:
     def number(self, name: str) -> float:
         return c_double.from_address(self.address(name)).value
 
+    def count(self, name: str) -> int:
+        return c_int64.from_address(self.address(name)).value
+
     def setting(self, name: str) -> int:
         return self._setting(self.handle, name.encode())
 
     @property
     def step(self) -> int:
-        return c_int64.from_address(self.address("ntimestep")).value
+        return self.count("ntimestep")
 
     @property
     def timestep(self) -> float:

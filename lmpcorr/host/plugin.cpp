@@ -1,206 +1,16 @@
-// The plugin route's fix. It takes samples, calls Python and serves f_ID; all analysis is in Python.
-// plugin.py compiles this file on first use, and mirrors Channel and Event.
+// What LAMMPS and Python call in the plugin. build.py compiles this file on first use.
 
-#include "sampler.h"
+#include "fix_py.h"
 
-#include "comm.h"
+#include "force.h"
 #include "group.h"
 #include "lammps.h"
-#include "timer.h"
+#include "pair.h"
 #include "utils.h"
-
-#include <cstdint>
-#include <cstdio>
-#include <cstring>
-#include <ctime>
-#include <string>
-#include <vector>
 
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT };
-
-// What one fix and Python share. The fix owns all of it, so either side may go away first.
-struct Channel {
-  void *lmp, *fix;
-  int64_t serial, event, failed;
-  int64_t nwords;
-  const char **words;
-  int64_t nevery, next_sample, due, seen, count, capacity, halt, checkpoint;
-  double *samples, *output, *atom_values;
-  const char *record;
-  int64_t record_size;
-  char message[4096];
-};
-
-void (*python_callback)(Channel *) = nullptr;
 std::vector<std::string> styles;
-int64_t last_serial = 0;
-
-class FixPy : public Sampler {
- public:
-  Channel channel{};
-  std::vector<Value> values, atom_values;
-  std::vector<std::string> helper_computes, helper_fixes;
-
-  FixPy(LAMMPS *lmp, int narg, char **arg) : Sampler(lmp, narg, arg), words(arg, arg + narg)
-  {
-    nevery = 1;
-    dynamic_group_allow = 1;
-    channel.lmp = lmp;
-    channel.fix = this;
-    channel.serial = ++last_serial;
-    channel.seen = update->ntimestep;
-  }
-
-  ~FixPy() override
-  {
-    for (auto &name : helper_fixes)
-      if (modify->nfix && modify->get_fix_by_id(name)) modify->delete_fix(name);
-    for (auto name = helper_computes.rbegin(); name != helper_computes.rend(); ++name)
-      if (modify->get_compute_by_id(*name)) modify->delete_compute(*name);
-  }
-
-  int setmask() override { return FixConst::END_OF_STEP | FixConst::POST_RUN; }
-
-  // Not in the constructor: an exception there would leave a hole in LAMMPS's list of fixes.
-  void post_constructor() override
-  {
-    words[2] = style;
-    std::vector<const char *> pointers;
-    for (auto &word : words) pointers.push_back(word.c_str());
-    channel.nwords = pointers.size();
-    channel.words = pointers.data();
-    if (try_call(DEFINE)) return;
-    const std::string message = channel.message;
-    Error *report = error;
-    modify->delete_fix(std::string(id));
-    report->all(FLERR, message);
-  }
-
-  void allocate(int ndim, int rows, int columns, int nfreq, int restartable, int follows_ids)
-  {
-    restart_global = restartable;
-    stores_ids = follows_ids;
-    scalar_flag = ndim == 0;
-    vector_flag = ndim == 1;
-    array_flag = ndim == 2;
-    size_vector = size_array_rows = rows;
-    size_array_cols = columns;
-    extscalar = extvector = extarray = 0;
-    global_freq = nfreq;
-    output.assign((size_t) rows * columns, 0.0);
-    samples.assign(channel.capacity * values.size(), 0.0);
-    channel.output = output.data();
-    channel.samples = samples.data();
-  }
-
-  void init() override
-  {
-    // `rerun` moves on to the step of each frame, and then sets it up.
-    const bool frame = update->whichflag == 1 && update->ntimestep > channel.seen &&
-        update->laststep != update->ntimestep + update->nsteps;
-    if (channel.seen != update->ntimestep && !frame) call(RESET);
-    for (auto &value : values) find(value, false, channel.nevery);
-    for (auto &value : atom_values) find(value, true, channel.nevery);
-  }
-
-  void setup(int) override
-  {
-    channel.seen = update->ntimestep;
-    call(BEGIN);
-    if (update->ntimestep == channel.next_sample) sample();
-    else modify->addstep_compute_all(channel.next_sample);
-  }
-
-  void end_of_step() override
-  {
-    if (channel.seen == update->ntimestep) return;    // a frame of `rerun`, which setup has dealt with
-    if (++channel.seen != update->ntimestep) {
-      --channel.seen;
-      call(RESET);
-    }
-    if (update->ntimestep == channel.next_sample) sample();
-    if (channel.checkpoint && update->ntimestep % channel.checkpoint == 0) call(CHECKPOINT);
-    // Python acts on Ctrl-C only when it runs, and a block may take hours to fill.
-    if (const time_t now = time(nullptr); now != polled) {
-      polled = now;
-      call(POLL);
-    }
-  }
-
-  void post_run() override
-  {
-    channel.seen = update->ntimestep;
-    if (channel.count) call(FLUSH);
-    if (halted) timer->reset_timeout();
-    halted = false;
-  }
-
-  // LAMMPS forgets the size of a record when it reads it, so the record begins with its size. The complement
-  // after it tells ours from that of a native fix, which has the same style under -sf py.
-  void write_restart(FILE *file) override
-  {
-    call(SAVE);
-    if (comm->me) return;
-    const int64_t head[] = {channel.record_size, ~channel.record_size};
-    const int size = sizeof(head) + channel.record_size;
-    fwrite(&size, sizeof(size), 1, file);
-    fwrite(head, sizeof(head), 1, file);
-    fwrite(channel.record, 1, channel.record_size, file);
-  }
-
-  double compute_scalar() override { return output[0]; }
-  double compute_vector(int i) override { return compute_array(i, 0); }
-  double compute_array(int i, int j) override
-  {
-    const bool inside = i >= 0 && i < size_array_rows && j >= 0 && j < size_array_cols;
-    return inside ? output[(size_t) i * size_array_cols + j] : 0.0;
-  }
-
- private:
-  std::vector<std::string> words;
-  std::vector<double> samples, output, atom_table;
-  time_t polled = 0;
-  bool halted = false;
-
-  bool try_call(Event event)
-  {
-    channel.event = event;
-    channel.failed = 1;    // until Python says otherwise
-    strcpy(channel.message, "lmpcorr's Python code did not finish");
-    python_callback(&channel);
-    return !channel.failed;
-  }
-
-  void call(Event event)
-  {
-    if (!try_call(event)) error->all(FLERR, std::string(channel.message));
-    if (channel.halt) {
-      timer->force_timeout();
-      halted = true;
-      channel.halt = 0;
-    }
-  }
-
-  void sample()
-  {
-    modify->clearstep_compute();
-    double *row = channel.samples + channel.count * values.size();
-    for (auto &value : values) *row++ = evaluate(value);
-    if (const int stride = atom_values.size()) {
-      atom_table.resize((size_t) (atom->nlocal + 1) * stride);
-      channel.atom_values = atom_table.data();
-      for (int j = 0; j < stride; j++) evaluate_atoms(atom_values[j], &atom_table[j], stride);
-    }
-    channel.count++;
-    channel.next_sample += channel.nevery;
-    book(channel.next_sample);
-    if (update->ntimestep >= channel.due || channel.count == channel.capacity ||
-        channel.next_sample > update->laststep)
-      call(FLUSH);
-  }
-};
 
 Fix *create(LAMMPS *lmp, int narg, char **arg)
 {
@@ -221,6 +31,13 @@ template <class T> void describe(const T *source, int every, int atom_every, int
                        source->size_array_rows_variable, every, source->peratom_flag,
                        source->size_peratom_cols, atom_every, source->local_flag};
   memcpy(out, flags, sizeof(flags));
+}
+
+void modify_compute(LAMMPS *lmp, std::vector<std::string> words)
+{
+  std::vector<char *> pointers;
+  for (auto &word : words) pointers.push_back(word.data());
+  lmp->modify->modify_compute(pointers.size(), pointers.data());
 }
 
 // LAMMPS hands a record to its fix only after the definition, too late to refuse that or to spare its files.
@@ -257,6 +74,11 @@ void lmpcorr_offer_styles(LAMMPS *lmp)
 void lmpcorr_log(LAMMPS *lmp, const char *text)
 {
   utils::logmesg(lmp, std::string(text));
+}
+
+int lmpcorr_many_body(LAMMPS *lmp)
+{
+  return lmp->force->pair && lmp->force->pair->manybody_flag;
 }
 
 int64_t lmpcorr_last_step(LAMMPS *lmp)
@@ -321,7 +143,8 @@ int lmpcorr_add_helper(FixPy *fix, const char *category, const char *arguments)
   try {
     if (!strcmp(category, "compute")) fix->helper_computes.push_back(lmp->modify->add_compute(arguments)->id);
     else if (!strcmp(category, "fix")) fix->helper_fixes.push_back(lmp->modify->add_fix(arguments)->id);
-    else lmp->input->variable->set(arguments);
+    else if (!strcmp(category, "variable")) lmp->input->variable->set(arguments);
+    else modify_compute(lmp, utils::split_words(arguments));
     return 1;
   } catch (std::exception &failure) {
     snprintf(fix->channel.message, sizeof(fix->channel.message), "%s", failure.what());

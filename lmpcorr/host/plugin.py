@@ -42,6 +42,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "set_up": (None, _Callback, c_char_p),
     "offer_styles": (None, c_void_p),
     "log": (None, c_void_p, c_char_p),
+    "many_body": (c_int, c_void_p),
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
     "group": (c_char_p, c_void_p, c_int, c_void_p),
@@ -269,6 +270,9 @@ class PluginHost(Host):
     def fix_style(self, id: str) -> str | None:
         style = _plugin.call["fix_style"](self.lammps.handle, id.encode())
         return style.decode() if style else None
+
+    def many_body(self) -> bool:
+        return bool(_plugin.call["many_body"](self.lammps.handle))
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         address = c_void_p()

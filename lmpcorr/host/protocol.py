@@ -77,6 +77,10 @@ class Value:
         return (f"{self.kind}_" if self.kind else "") + self.name + "".join(f"[{i}]" for i in self.index)
 
 
+#: The box's volume, or its area in two dimensions. A variable for it would make the plugin book more computes.
+VOLUME = Value("b", "volume")
+
+
 @dataclass(frozen=True)
 class Plan:
     """What a fix asks of LAMMPS."""
@@ -88,8 +92,8 @@ class Plan:
     shape: tuple[int, ...]
     values: tuple[Value, ...] = ()
     atom_values: tuple[Value, ...] = ()
-    #: `compute`, `variable` and `fix` commands for things that live as long as the fix. Their names come
-    #: from `helper_id`.
+    #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
+    #: Their names come from `helper_id`.
     helpers: tuple[str, ...] = ()
     #: Whether the fix may end a run.
     halts: bool = False
@@ -237,6 +241,10 @@ class Host(ABC):
     @abstractmethod
     def fix_style(self, id: str) -> str | None:
         """The style of an existing fix, as the user wrote it."""
+
+    @abstractmethod
+    def many_body(self) -> bool:
+        """Whether the pair style is a many-body potential."""
 
     @abstractmethod
     def restart_record(self, id: str, style: str) -> bytes | None:

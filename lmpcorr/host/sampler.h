@@ -2,6 +2,7 @@
 
 #include "atom.h"
 #include "compute.h"
+#include "domain.h"
 #include "error.h"
 #include "fix.h"
 #include "input.h"
@@ -17,7 +18,7 @@ using namespace LAMMPS_NS;
 namespace {
 
 struct Value {
-  char kind;
+  char kind;    // c, f or v; b for the box's volume
   std::string name;
   int row, column;    // from 1; 0 where there is no index
   Compute *compute = nullptr;
@@ -49,6 +50,7 @@ class Sampler : public Fix {
 
   void find(Value &value, bool peratom, bigint every)
   {
+    if (value.kind == 'b') return;
     bool found;
     if (value.kind == 'c') {
       found = provides(value.compute = modify->get_compute_by_id(value.name), value, peratom);
@@ -75,6 +77,7 @@ class Sampler : public Fix {
 
   double evaluate(const Value &value)
   {
+    if (value.kind == 'b') return domain->xprd * domain->yprd * (domain->dimension == 3 ? domain->zprd : 1.0);
     if (Compute *compute = value.compute) {
       const int flag = value.column ? Compute::INVOKED_ARRAY
           : value.row               ? Compute::INVOKED_VECTOR

@@ -1,0 +1,62 @@
+"""The `series` file of fix transport/py: a table, with all else in a line of JSON above it."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmpcorr.core.arrays import check_number
+from lmpcorr.core.diffusion import Blocks
+from lmpcorr.core.estimate import Check
+from lmpcorr.core.greenkubo import Flux
+from lmpcorr.core.transport import Replica
+from lmpcorr.errors import InputError
+from lmpcorr.formats.headers import SERIES_TITLE
+from lmpcorr.formats.output import rows_text
+from lmpcorr.formats.table import Table, check_finite
+
+VERSION = 1
+_SHEAR = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (xx-yy)/2", 1: "xy"}
+
+
+def replica_text(replica: Replica) -> Iterator[str]:
+    data = replica.data
+    settings = {name: value for name, value in vars(replica).items() if name != "data"}
+    if isinstance(data, Flux):
+        settings["flux"] = {name: value for name, value in vars(data).items() if name != "rows"}
+        time, values = np.arange(len(data.rows)) * float(data.block), data.rows
+        width = values.shape[1]
+        names = {"viscosity": _SHEAR.get(width), "bulk": "pressure"}.get(replica.property) or " ".join("xyz"[:width])
+        header = f"time {names}"
+    else:
+        settings["origins"] = data.origins.astype(int).tolist()
+        time, values = data.lag, data.msd
+        header = " ".join(["Time", *(f"block{i + 1}" for i in range(values.shape[1]))])
+    yield f"{SERIES_TITLE}{VERSION} {json.dumps(settings | {'rows': len(values)})}\n# {header}\n"
+    table = np.column_stack([time * replica.spacing, values])
+    for start in range(0, len(table), 8192):
+        yield rows_text(table[start : start + 8192], ["%.12g"] * table.shape[1])
+
+
+def replica_of(table: Table) -> Replica | None:
+    """None if the table is not from such a file."""
+    if not table._title:
+        return None
+    version, _, text = table._title.removeprefix(SERIES_TITLE).partition(" ")
+    if version != str(VERSION):
+        raise InputError(f"this series has version {version[:20]}, not {VERSION}; upgrade lmpcorr")
+    check_finite(table, range(len(table.names)), range(len(table.data)))
+    try:
+        settings = json.JSONDecoder().raw_decode(text.strip())[0]
+        if (rows := settings.pop("rows")) != len(table.data):
+            raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
+        spacing, values = check_number("its spacing", settings["spacing"], positive=True), table.data[:, 1:]
+        settings["checks"] = [vars(Check(**check)) for check in settings["checks"]]
+        if settings["property"] != "diffusion":
+            return Replica(data=Flux(values, **settings.pop("flux")), **settings)
+        origins = np.array(settings.pop("origins"), float).reshape(values.shape)
+        return Replica(data=Blocks(np.round(table.data[:, 0] / spacing), values, origins), **settings)
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise InputError("the first line of this series, which has its settings, is damaged; copy it again") from None
