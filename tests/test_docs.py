@@ -3,6 +3,7 @@
 Each page runs in a copy of input_examples/, block after block. Only the lengths of the runs are cut.
 """
 
+import glob
 import re
 import shlex
 import shutil
@@ -29,6 +30,7 @@ def run_command(sim, line):
         return sim.execute([sim.python, *words[1:], "4000"], ranks)
     if words[:1] in (["lmpcorr"], ["autocorrelation"]):
         words = words[1:] if words[0] == "lmpcorr" else words
+        words = [name for word in words for name in sorted(glob.glob(word, root_dir=sim.folder)) or [word]]
         return sim.execute([sim.python, "-m", "lmpcorr", *words, *(SHORT if words[0] == "run" else [])], ranks)
     return ""
 

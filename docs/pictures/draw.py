@@ -22,6 +22,8 @@ PLOTS = {
     "series": "series.dat --columns c_p[4*5]",
     "correlate_atom": "vf.dat --timestep 0.005",
     "vdos": "silicon.vdos",
+    "viscosity": "eta.json",
+    "diffusion": "D.json",
 }
 
 
@@ -36,6 +38,8 @@ with tempfile.TemporaryDirectory() as folder:
     os.chdir(shutil.copytree(HERE.parent.parent / "input_examples", folder, dirs_exist_ok=True))
     run(LIQUID)
     run("include in.phonons")
+    run("include in.viscosity")
+    run("include lj.setup\nfix D all transport/py diffusion 10 100000 file D.json\nrun 100000")
     for name, words in PLOTS.items():
         main(["plot", *words.split(), "-o", str(HERE / f"{name}.png")])
     figure, ((panel,),) = panels(1, 1, "256 Lennard-Jones atoms")

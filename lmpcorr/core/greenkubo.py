@@ -23,7 +23,7 @@ MIN_SAMPLES = 256
 _POINTS_PER_PARAMETER = 20
 _MAX_Z, _AMOUNT = 3.0, 1500
 #: Squares of larger numbers would overflow.
-_LARGEST = 1e140
+LARGEST = 1e140
 _CURVE_POINTS = 200
 
 
@@ -51,10 +51,10 @@ class Flux:
                 f"there are {len(samples)} samples of {samples.shape[1]} components; "
                 "the first axis is time, so transpose the array"
             )
-        if (bad := np.argwhere(~(np.abs(samples) < _LARGEST))).size:
+        if (bad := np.argwhere(~(np.abs(samples) < LARGEST))).size:
             raise InputError(
                 f"sample {bad[0, 0]} of component {bad[0, 1]} is {samples[tuple(bad[0])]}; "
-                f"all must be finite and below {_LARGEST:g}, so cut the series before it"
+                f"all must be finite and below {LARGEST:g}, so cut the series before it"
             )
         series = BoundedSeries(samples.shape[1])
         series.add(samples)
@@ -126,6 +126,13 @@ def integrate(fluxes: Sequence[Flux], prefactors: Sequence[float], spacing: floa
         at_most("relative error", result.acint_std / result.acint, 0.5, longer(4)),
         at_most("misfit Z-score", result.props["cost_zscore"], _MAX_Z, misfit),
         at_most("cutoff Z-score", result.props["criterion_zscore"], _MAX_Z, misfit),
+        # The ends of a series leak this much into every frequency, even if its true spectrum is zero there.
+        at_least(
+            "plateau over leakage",
+            tau * roughness * shortest * block,
+            100,
+            "the integral cannot be told from zero, as when a flux only oscillates; run much longer if it should not be",
+        ),
         at_least(
             "samples per decay time",
             resolution,

@@ -9,7 +9,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State, check_choice, check_number
 from lmpcorr.core.bounded import BoundedSeries
 from lmpcorr.core.estimate import Estimate
-from lmpcorr.core.greenkubo import Flux
+from lmpcorr.core.greenkubo import LARGEST, Flux
 from lmpcorr.core.ladder import Ladder
 from lmpcorr.core.transport import PROPERTIES, Replica, components, drift_check, estimate, with_finite_size
 from lmpcorr.errors import InputError, RunError
@@ -96,8 +96,8 @@ class Transport(Following[Estimate]):
                 self._warn(f"converged will stay 0: {check['advice']}")
 
     def _accumulate(self, samples: Floats, step: int) -> None:
-        if not np.isfinite(samples).all():
-            row, column = np.argwhere(~np.isfinite(samples))[0]
+        if not (sound := np.abs(samples) < LARGEST).all():
+            row, column = np.argwhere(~sound)[0]
             name = "the flux" if column > 1 else ("the temperature", "the volume")[column]
             raise RunError(
                 f"{name} is not finite on step {step - (len(samples) - 1 - row) * self.plan.nevery}, "
