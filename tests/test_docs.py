@@ -31,7 +31,9 @@ def run_command(sim, line):
     if words[:1] in (["lmpcorr"], ["autocorrelation"]):
         words = words[1:] if words[0] == "lmpcorr" else words
         words = [name for word in words for name in sorted(glob.glob(word, root_dir=sim.folder)) or [word]]
-        return sim.execute([sim.python, "-m", "lmpcorr", *words, *(SHORT if words[0] == "run" else [])], ranks)
+        # These have their first estimate on step 10,000.
+        short = [*SHORT[:-1], "10000"] if {"in.viscosity", "in.replicas", "in.argon"} & set(words) else SHORT
+        return sim.execute([sim.python, "-m", "lmpcorr", *words, *(short if words[0] == "run" else [])], ranks)
     return ""
 
 

@@ -131,7 +131,7 @@ def integrate(fluxes: Sequence[Flux], prefactors: Sequence[float], spacing: floa
             "plateau over leakage",
             tau * roughness * shortest * block,
             100,
-            "the integral cannot be told from zero, as when a flux only oscillates; run much longer if it should not be",
+            "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
         ),
         at_least(
             "samples per decay time",
