@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from simulation import ROOT
 import lmpcorr
 from lmpcorr.cli import main
 from lmpcorr.core.bounded import BoundedSeries
-from lmpcorr.core.transport import components, drift_check
+from lmpcorr.core.transport import components, steadiness
 
 TAU = 9.5
 
@@ -71,7 +72,13 @@ def test_what_is_flagged():
     for odd in (np.ones(1000), np.arange(1000.0), np.arange(1000) % 2, np.eye(1000)[0], np.sin(np.arange(1000))):
         assert not lmpcorr.green_kubo(odd).converged
     noise = 1 + 0.03 * np.random.default_rng(5).normal(size=400)
-    assert drift_check(noise)["passed"] and not drift_check(noise + np.linspace(0, 0.05, 400))["passed"]
+    for t, v, names in (
+        (noise, noise, []),
+        (noise + np.linspace(0, 0.05, 400), noise, ["relative temperature drift"]),
+        (noise, noise + np.repeat([0, 1, 1, 0], 100), ["relative volume range"]),
+    ):
+        assert [check["name"] for check in steadiness(t, v) if not check["passed"]] == names
+    assert list(failed(lmpcorr.green_kubo(process(3) * [1, 1, 0]))) == ["constant components"]
 
 
 @pytest.mark.parametrize(
@@ -143,10 +150,13 @@ def test_refused_files(transport):
     np.savetxt("gap", np.column_stack([[*range(49), 60], x]), header="step a b c")
     np.savetxt("wide", x.T)
     np.savetxt("nan", [1, np.nan])
+    (lj := Path("lj")).write_text(Path("a").read_text().replace("Step", "units lj\nStep"))
     real = "--units real --timestep 1 --volume 9"
     for line, cause in {
         f"viscosty a {real}": "did you mean viscosity",
         f"viscosity a b {real}": "a has the temperature 300, and b has 350",
+        f"viscosity {lj} {real}": "has `units lj`",
+        f"viscosity {ROOT}/tests/stored/version1/bulk.json": "this is a report",
         f"viscosity a a {real}": "same numbers",
         f"viscosity cold {real}": "above 0",
         f"viscosity a {real} --temp -3": "above 0",

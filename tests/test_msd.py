@@ -77,3 +77,11 @@ def test_no_lag_spans_a_jump_or_a_minimization(sim):
     assert "moved or their image flags reset on step 40" in output
     u = frames(sim.read("atoms.dump"))[..., 1:]
     assert_close(sim.blocks("m.seen")[100], naive.msd([u[:21], u[21:31], u[35:]]) * [2, 1, 1, 1, 1, 1])
+
+
+def test_a_jump_between_two_samples(sim):
+    script = LIQUID + "fix m all ave/msd/py 2 60\n" + watch("m", 60) + dump(2, "id xu yu zu")
+    output = sim.run(script + "run 11\nrun 30\nset atom 5 image 1 0 0\nrun 19\n")
+    assert output.count("image flags reset") == 1 and "reset on step 41" in output
+    u = frames(sim.read("atoms.dump"))[..., 1:]
+    assert_close(sim.blocks("m.seen")[60], naive.msd([u[:21], u[21:]]) * [2, 1, 1, 1, 1, 1])

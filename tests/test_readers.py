@@ -204,3 +204,9 @@ def test_printed_numbers_are_no_thermo_rows(sim, columns):
     sim.run(LIQUID + f'fix s all print 25 "$(vol) 99"\nthermo_style custom {columns}\nthermo 10\nrun 100\n')
     data = lmpcorr.read(sim.folder / "log.lammps").data
     assert len(data) == 11 and 99 not in data
+
+
+@pytest.mark.parametrize("columns", ["step v_x", "v_x v_x"])
+def test_thermo_rows_that_fill_their_columns(sim, columns):
+    sim.run(LIQUID + f"variable x equal 1-step*1.000000123456789\nthermo_style custom {columns}\nthermo 1\nrun 3\n")
+    assert lmpcorr.read(sim.folder / "log.lammps").data[:, 1] == pytest.approx([1, -1.23456789e-7, -1, -2], rel=1e-6)

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import shutil
 import signal
 import time
@@ -127,6 +128,30 @@ def test_the_invoke_route_warns_without_a_checkpoint(invoke):
     for output in (invoke.run(LIQUID + script + "run 10\nwrite_restart r\n"), invoke.run(AGAIN.format("r") + script)):
         assert output.count("WARNING: fix") == 1 and "WARNING: fix a" in output and "add checkpoint" in output
     assert "WARNING: fix" not in invoke.run(LIQUID + "run 10\n" + script + "run 10\n")
+
+
+def test_the_invoke_route_warns_of_restart_files_without_checkpoints(invoke):
+    script = "fix a all ave/msd/py 1 10\nrestart 20 r\nfix b all ave/msd/py 1 10 checkpoint 10 b\n"
+    script += "fix c all ave/msd/py 1 10 checkpoint 10 c*\nfix d all ave/msd/py 1 10 checkpoint 20 d\n"
+    assert re.findall(r"WARNING: fix (.)", invoke.run(LIQUID + script)) == ["a", "b"]
+
+
+def test_a_checkpoint_of_another_trajectory(sim):
+    fix = "fix m all ave/msd/py 2 40 checkpoint 40 ck"
+    sim.run(LIQUID + fix + "\nrun 80\nwrite_restart r\n")
+    sim.run(LIQUID + "velocity all create 3 7\n" + fix + " resume no\nrun 80\n")
+    output = sim.run(AGAIN.format("r") + fix + "\n")
+    assert "another trajectory" in output and ("from the restart file" in output) == (sim.route == "plugin")
+
+
+def test_a_job_that_does_not_resume_keeps_the_earlier_output(sim):
+    fix = "fix m all ave/msd/py 2 40 file m checkpoint 40 ck*\n"
+    sim.run(LIQUID + fix + "restart 40 r.*\nrun 120\n")
+    before = sim.read("m")
+    assert "timestep size" in sim.error(AGAIN.format("r.40") + fix + "timestep 0.001\nrun 10\n")
+    assert sim.read("m") == before
+    assert "m.old" in sim.run(AGAIN.format("r.120") + "run 0\n" + fix.replace("ck*", "typo"))
+    assert sim.read("m.old") == before
 
 
 def test_kills(sim):

@@ -78,7 +78,7 @@ run 4000
             assert ours[entry] == pytest.approx(getattr(by_hand, entry), rel=1e-4), name
     found = report(sim, "thermal")
     assert thermo(output[output.rindex("Per MPI rank") :])[-1, 1:] == pytest.approx(
-        [*(found[entry] for entry in ("value", "error", "correlation_time", "converged")), t, volume]
+        [*(float(found[entry]) for entry in ("value", "error", "correlation_time", "converged")), t, volume]
     )
     assert re.search(r"points in the fit: [\d.]+ \(must be >= 40\)", output)
     for name in ("viscosity", "diffusion"):
@@ -182,6 +182,14 @@ def test_a_heat_flux_that_lammps_gets_wrong(sim):
     silicon += "mass 1 28\nvelocity all create 300 1\npair_style hybrid/overlay zero 3 sw\npair_coeff * * zero\n"
     sim.run(silicon + "pair_coeff * * sw Si.sw Si\n" + fix)
     assert set(failed(report(sim, "k"))) == {"samples", "many-body potentials"}
+    sim.run(silicon.split("pair_style")[0] + "pair_style sw\npair_coeff * * Si.sw Si\n" + fix)
+    assert "many-body potentials" in failed(report(sim, "k"))
+
+
+def test_frozen_atoms_and_a_run_that_ends_between_outputs(sim):
+    wall = "group wall id 1:20\nvelocity wall set 0 0 0\nfix still wall setforce 0 0 0\n"
+    output = sim.run(LIQUID + wall + "fix v all transport/py viscosity 1 10 file v\nrun 15\n")
+    assert "give temp" in failed(report(sim, "v"))["part of the atoms at rest"] and "after step 10 will count" in output
 
 
 def test_the_mean_volume_and_a_groups_temperature(sim):

@@ -7,14 +7,16 @@ from argparse import Namespace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, reading
 from lmpcorr.core.arrays import Floats, State, check_choice, check_number
 from lmpcorr.core.correlator import MEANS
 from lmpcorr.core.greenkubo import Flux, integral_report
-from lmpcorr.core.transport import PROPERTIES, Replica, check_alike, components, drift_check, estimate
+from lmpcorr.core.transport import PROPERTIES, Replica, check_alike, components, estimate, steadiness
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
 from lmpcorr.formats import report as reports
+from lmpcorr.formats.cells import is_number, to_float
+from lmpcorr.formats.read import table_of
 from lmpcorr.formats.replica import replica_of
 from lmpcorr.formats.table import Table, check_finite, clocks, spacing
 
@@ -67,7 +69,7 @@ def _named(table: Table, names: tuple[str, ...]) -> list[int]:
     return [lower.index(name) for name in names if name in lower]
 
 
-def _spacing(options: Namespace, table: Table) -> float:
+def _spacing(options: Namespace, table: Table, remarks: Remarks) -> float:
     usual, uneven = spacing(table)
     if uneven or (usual is not None and usual <= 0):
         raise InputError(f"{uneven or 'its steps do not increase'}; a spectrum needs even rows, so cut the file there")
@@ -78,7 +80,10 @@ def _spacing(options: Namespace, table: Table) -> float:
         return float(np.ptp(table.data[:, column])) / (len(table.data) - 1) if len(table.data) > 1 else 1.0
 
     if options.timestep:
-        return options.timestep * (interval(steps[0]) if steps else 1)
+        given = options.timestep * (interval(steps[0]) if steps else 1)
+        if times and not math.isclose(given, interval(times[0]), rel_tol=0.01):
+            remarks.warn(f"--timestep gives a spacing of {given:.6g}, but the time column has {interval(times[0]):.6g}")
+        return given
     if times:
         return interval(times[0])
     if options.property != "integral":
@@ -97,7 +102,7 @@ def _columns(options: Namespace, table: Table) -> list[int]:
             return own if len(own) == 6 else shear
         if own:
             raise InputError("viscosity needs Pxy, Pxz and Pyz, or all 6 components; choose them with --columns")
-    if table._from_log and not options.columns:
+    if table._echoed is not None and not options.columns:
         raise InputError(f"choose the flux with --columns; the log has {', '.join(table.names)}")
     return columns
 
@@ -121,7 +126,7 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         remarks.check_series(table)
     columns = _columns(options, table)
     check_finite(table, columns, range(len(table.data)))
-    values, interval = table.data[:, columns], _spacing(options, table)
+    values, interval = table.data[:, columns], _spacing(options, table, remarks)
     remarks.note(
         f"{len(values)} rows of {', '.join(table.names[i] for i in columns[:9])}, with a spacing of {interval:.10g}"
     )
@@ -130,7 +135,12 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values))
     if not options.units:
         raise InputError("give --units, the LAMMPS unit style of its numbers")
-    if table._from_log and property in ("thermal", "electrical") and not options.norm:
+    echoed = table._echoed or {}
+    if echoed.get("units", options.units) != options.units:
+        raise InputError(f"this log has `units {echoed['units']}`, not {options.units}; correct --units")
+    if options.timestep and is_number(dt := echoed.get("timestep", "")) and to_float(dt) != options.timestep:
+        remarks.warn(f"this log has `timestep {dt}`, but --timestep {options.timestep:g} is used")
+    if table._echoed is not None and property in ("thermal", "electrical") and not options.norm:
         raise InputError(
             "thermo output may have divided the flux by the number of atoms, as it does by default in lj units; "
             "give --norm no, or --norm yes --atoms N"
@@ -143,7 +153,8 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         temperature=options.temp or check_number("the mean temperature", float(temperatures.mean()), positive=True),
         volume=options.volume or check_number("the mean volume", float(volumes.mean()), positive=True),
         data=flux,
-        checks=[drift_check(temperatures)] if len(temperatures) else [],
+        checks=steadiness(temperatures, volumes),
+        measured=float(temperatures.mean()) if len(temperatures) else math.nan,
     )
 
 
@@ -153,7 +164,7 @@ def _from_series(options: Namespace, replica: Replica, remarks: Remarks) -> Repl
             raise InputError(f"this series has the {name} {getattr(replica, name)}, not {getattr(options, name)}")
     for name in ("timestep", "columns", "atoms"):
         if getattr(options, name) is not None:
-            raise InputError(f"this series knows its spacing, columns and atoms; drop --{name}")
+            remarks.warn(f"--{name} is not used, as this series has its own settings")
     remarks.note(f"a series of {replica.property} with a spacing of {replica.spacing:.10g}")
     temperature, volume = options.temp or replica.temperature, options.volume or replica.volume
     return dataclasses.replace(replica, temperature=temperature, volume=volume)
@@ -172,13 +183,19 @@ def main(words: list[str]) -> int:
     replicas, seen = [], dict[bytes, str]()
     for path in options.files:
         with remarks.about(path):
-            table = remarks.load(options.run)
+            with reading(path) as content:
+                if reports.is_report(content):
+                    raise InputError("this is a report; give the file of the fix's `series` keyword")
+                table = remarks.noted(table_of(content, options.run), options.run)
             if (digest := hashlib.sha256(np.ascontiguousarray(table.data).data).digest()) in seen:
                 raise InputError(f"it has the same numbers as {seen[digest]}; replicas must be independent runs")
             seen[digest] = path
             saved = replica_of(table) if options.property != "integral" else None
             replicas.append(_from_series(options, saved, remarks) if saved else _from_table(options, table, remarks))
     check_alike(replicas, options.files)
+    measured = [replica.measured for replica in replicas if replica.measured > 0]
+    if measured and max(measured) > 1.1 * min(measured):
+        remarks.say(f"warning: the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
     if options.property == "integral":
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         report = integral_report(fluxes, replicas[0].spacing, options.prefactor or 1.0, options.mean or "keep")

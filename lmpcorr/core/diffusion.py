@@ -123,7 +123,8 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
     blocks, window, confirmed = found
     count = blocks.msd.shape[1]
     advice = f"the motion is not diffusive yet; {longer(4)}; " + (
-        "if the group drifts, add drift subtract" if window.exponent > 1 else "in a solid or a glass it never will be"
+        "if that does not help, "
+        + ("the group may drift: add drift subtract" if window.exponent > 1 else "it may be a solid or a glass")
     )
     checks = [
         at_least("blocks of time", count, MIN_BLOCKS, longer(2)),

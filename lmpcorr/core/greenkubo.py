@@ -46,10 +46,10 @@ class Flux:
 
     @classmethod
     def of_array(cls, samples: Floats) -> "Flux":
-        if samples.shape[1] > max(len(samples), 9) and len(samples) < MIN_SAMPLES:
+        if samples.shape[1] > max(len(samples), 9):
             raise InputError(
                 f"there are {len(samples)} samples of {samples.shape[1]} components; "
-                "the first axis is time, so transpose the array"
+                "the first axis is time, so transpose the array, or give fewer components"
             )
         if (bad := np.argwhere(~(np.abs(samples) < LARGEST))).size:
             raise InputError(
@@ -98,8 +98,9 @@ def integrate(fluxes: Sequence[Flux], prefactors: Sequence[float], spacing: floa
     )
     if shortest < MIN_SAMPLES:
         return findings(checks, samples=samples)
-    if not variance > 0:
-        checks.append(at_least("varying components", 0, 1, "the flux is constant; check the values that are sampled"))
+    if constant := max(int(np.count_nonzero(np.ptp(rows, axis=0) == 0)) for rows in replicas) or not variance > 0:
+        advice = "a component of the flux is constant; leave it out, or give the dimension if the system is flat"
+        checks.append(at_most("constant components", constant, 0, advice))
         return findings(checks, samples=samples)
     replicas = [rows * math.sqrt(f / variance) for rows, f in zip(replicas, prefactors, strict=True)]
     means = [rows.mean(axis=0) for rows in replicas]

@@ -53,16 +53,23 @@ def components(property: str, values: Floats, dimension: int) -> Floats:
     return np.column_stack([xy, xz, yz, (yy - zz) / 2, (xx - (yy + zz) / 2) / math.sqrt(3)])
 
 
-def drift_check(temperatures: Floats) -> State:
-    """A trend over the run fails if it is above 2% and beyond the noise of 16 blocks."""
-    drift = noise = 0.0
-    if len(temperatures) >= 16 and (mean := temperatures.mean()) > 0:
-        blocks = coarsened(temperatures[:, None], len(temperatures) // 16)[:, 0] / mean
+def steadiness(temperatures: Floats, volumes: Floats) -> list[State]:
+    """Checks on 16 blocks of time: for a trend above 2%, and for a range above 10%, beyond their noise."""
+    checks = []
+    for name, series in (("temperature", temperatures), ("volume", volumes)):
+        if len(series) < 16 or not series.mean() > 0:
+            continue
+        blocks = coarsened(series[:, None], len(series) // 16)[:, 0] / series.mean()
         time = (np.arange(len(blocks)) + 0.5) / len(blocks) - 0.5
-        drift = time @ blocks / (time @ time)
+        drift = time @ (blocks - blocks[0]) / (time @ time)
         noise = math.sqrt(np.sum((blocks - blocks.mean() - drift * time) ** 2) / (len(blocks) - 2) / (time @ time))
-    advice = "the temperature drifts; equilibrate for longer, start later, or use a smaller timestep"
-    return at_most("relative temperature drift", abs(drift), max(0.02, 4 * noise), advice)
+        scatter = float(np.median(np.abs(np.diff(blocks))))
+        advice = f"the {name} drifts; equilibrate for longer, start later, or use a smaller timestep"
+        checks += [
+            at_most(f"relative {name} drift", abs(drift), max(0.02, 4 * noise), advice),
+            at_most(f"relative {name} range", float(np.ptp(blocks)), max(0.1, 12 * scatter), advice),
+        ]
+    return checks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,6 +88,8 @@ class Replica:
     setup: State = field(default_factory=dict)
     #: Those that the run has made on itself.
     checks: Sequence[State] = ()
+    #: The mean temperature of the run, even if another is used.
+    measured: float = math.nan
     #: For diffusion: of the bodies, along one direction.
     mean_square_speed: float = math.nan
 
@@ -132,6 +141,8 @@ def estimate(replicas: Sequence[Replica], mean: str | None = None) -> State:
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         prefactors = [replica.prefactor() if replica.temperature > 0 else math.nan for replica in replicas]
         found = integrate(fluxes, prefactors, first.spacing, mean == "keep" if mean else first.property != "bulk")
+    if first.property == "bulk":
+        found["note"] = "this holds at constant energy and volume; a thermostat or a barostat changes the value"
     # Of each check that the runs have made on themselves, the worst counts.
     own = [check for replica in replicas for check in replica.checks]
     for name in dict.fromkeys(check["name"] for check in own):

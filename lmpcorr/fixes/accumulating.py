@@ -3,6 +3,8 @@
 import dataclasses
 import io
 import json
+import math
+import os
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
@@ -15,6 +17,7 @@ from lmpcorr.fixes.base import Fix, R
 from lmpcorr.fixes.histories import History, gather, scatter
 from lmpcorr.formats import checkpoint
 from lmpcorr.formats.generations import Generations
+from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.resources import limited_threads
 
 #: LAMMPS keeps a restart record whole on every rank, and its size in 32 bits.
@@ -34,8 +37,9 @@ class Accumulating(Fix[R]):
     #: Whether it resumes by default when it has no `checkpoint`.
     resumes = True
     _generations: Generations | None = None
-    #: From resuming to the first run, the size of the timestep that the saved job had.
+    #: From resuming to the first run, the timestep's size and the file's header that the saved job had.
     _saved_timestep: float | None = None
+    _saved_header: str | None = None
 
     @abstractmethod
     def _state(self) -> State:
@@ -73,6 +77,10 @@ class Accumulating(Fix[R]):
             self._generations = Generations(pattern)
             self._ranks.on_root(self._generations.check)
             paths += self._generations.paths(0)
+            if "*" in os.path.basename(pattern) and any(
+                path and self._generations.step_of(path) is not None for path in paths[:3]
+            ):
+                raise InputError(f"an output has the name of a checkpoint in {pattern}; give each its own file")
         self._check_files(*paths)
         return options
 
@@ -80,14 +88,30 @@ class Accumulating(Fix[R]):
         options = self._options
         interval = options["checkpoint"][0] if options["checkpoint"] else 0
         wanted = options["resume"] == "yes" if options["resume"] else self.resumes or interval > 0
-        self.plan = dataclasses.replace(self.plan, restartable=True, resumes=wanted, checkpoint=interval)
+        keeps_all = bool(self._generations and len(self._generations.paths(0)) == 1)
+        self.plan = dataclasses.replace(
+            self.plan, restartable=True, resumes=wanted, checkpoint=interval, keeps_all=keeps_all
+        )
         with limited_threads():
-            if not (wanted and self._resume()):
-                super()._start()
+            if wanted and self._resume():
+                return
+        file, step = self._file, self._host.lammps.step
+        if wanted and file and self.id not in self._host.links() and self._ranks.on_root(lambda: file.set_aside(step)):
+            self._warn(
+                f"there is nothing to resume from on step {step}, so the earlier {file.path} is kept as "
+                f"{file.path}.old; to go on with it, define the same fix right after read_restart"
+            )
+        super()._start()
 
     def _resume(self) -> bool:
         step, generations = self._host.lammps.step, self._generations
         path, steps, fault = self._ranks.on_root(lambda: generations.find(step)) if generations else (None, [], None)
+        record = self._host.restart_record(self.id, self.style)
+        if path and self._is_foreign(path):
+            other = f"the atoms are not where they were when {path} was written, so it may be of another trajectory"
+            if record and checkpoint.read_head(io.BytesIO(record))[0] == step:
+                path, other = None, f"{other}; the restart file is used in its place"
+            self._warn(other)
         if path:
             with prefixed(f"checkpoint {path}"):
                 self._load(path, lambda: open(path, "rb"))  # noqa: SIM115
@@ -96,7 +120,6 @@ class Accumulating(Fix[R]):
             return True
         if fault:
             raise InputError(fault)
-        record = self._host.restart_record(self.id, self.style)
         saved_step = None
         if record:
             with prefixed("its record in the restart file"):
@@ -126,6 +149,19 @@ class Accumulating(Fix[R]):
             self._log(f"starting afresh on step {step}, as there is no checkpoint {generations.pattern} yet")
         return False
 
+    def _configuration(self) -> list[float]:
+        """Two numbers that differ by about 1 between unrelated configurations."""
+        natoms = max(self._host.lammps.lmp.get_natoms(), 1)
+        total = Atoms(self._host.lammps).phases(max(1, round(natoms ** (1 / 3) / 4)))
+        return (self._ranks.sum([total.real, total.imag]) / math.sqrt(3 * natoms)).tolist()
+
+    def _is_foreign(self, path: str) -> bool:
+        def saved() -> list[float]:
+            with open(path, "rb") as file:
+                return checkpoint.unpack(checkpoint.read_state(file))["configuration"]
+
+        return math.dist(self._ranks.on_root(saved), self._configuration()) > 0.02
+
     def _load(self, source: str, open_file: Callable[[], Any]) -> None:
         ranks, step = self._ranks, self._host.lammps.step
         with open_file() if ranks.rank == 0 else nullcontext() as file:
@@ -138,13 +174,13 @@ class Accumulating(Fix[R]):
         self._saved_timestep = saved["settings"]["timestep size"]
         if fields := saved["result"]:
             self._result = self.record_type(**{name: _frozen(value) for name, value in fields.items()})
-        ranks.on_root(lambda: self._resume_files(step, saved["header"]))
+        self._saved_header, self._resumed_on = saved["header"], step
         gap = "" if saved["histories"] is not None else ", without its per-atom history, so no lag spans this step"
         self._log(f"resumed on step {step} from {source}{gap}")
 
-    def _resume_files(self, step: int, header: str | None) -> None:
+    def _resume_files(self, step: int) -> None:
         if self._file:
-            self._file.resume(step, header, self._block(self._result) if self._result else "")
+            self._file.resume(step, self._saved_header, self._block(self._result) if self._result else "")
         if self._result:
             self._replace_files(self._result)
 
@@ -154,7 +190,10 @@ class Accumulating(Fix[R]):
             raise RunError(
                 f"it resumed from a job with the timestep size {saved!r}, not {now!r}; keep that, or {_AFRESH}"
             )
-        self._saved_timestep = None
+        if saved is not None:
+            # Not at the definition, as an error may still come between that and the run.
+            self._ranks.on_root(lambda: self._resume_files(self._resumed_on))
+        self._saved_timestep = self._saved_header = None
         super().begin()
 
     def checkpoint(self) -> None:
@@ -186,7 +225,8 @@ class Accumulating(Fix[R]):
                 "next_sample": self.next_sample,
                 "timestep": self._timestep,
                 "seconds": self._seconds,
-                "header": self._file.header if self._file else None,
+                "configuration": self._configuration(),
+                "header": self._saved_header or (self._file.header if self._file else None),
                 "result": vars(self._result) if self._result else None,
                 "state": state,
                 "histories": shapes if nbytes <= limit else None,

@@ -5,7 +5,7 @@ from lmpcorr.core.ladder import Ladder
 from lmpcorr.core.multitau import MultiTauCorrelation, ProductSums
 from lmpcorr.core.pairs import TYPES, pair_labels, pairs_of
 from lmpcorr.fixes.accumulating import Accumulating
-from lmpcorr.fixes.arguments import FLAG, FORMAT, PATH, PREFACTOR, START, TEXT, Arguments, choice, integer
+from lmpcorr.fixes.arguments import FLAG, FORMAT, MAX_INT, PATH, PREFACTOR, START, TEXT, Arguments, choice, integer
 from lmpcorr.formats.correlation import LONG_OPENING, long_block, long_header
 from lmpcorr.formats.output import BlockFile
 from lmpcorr.host.protocol import Plan
@@ -16,9 +16,9 @@ LADDER_KEYWORDS = {
     "file": PATH,
     "overwrite": FLAG,
     "format": FORMAT,
-    "ncorr": integer(20),
-    "nlen": integer(16, least=2),
-    "ncount": integer(2, least=2),
+    "ncorr": integer(20, least=-MAX_INT),
+    "nlen": integer(16, least=-MAX_INT),
+    "ncount": integer(2, least=-MAX_INT),
 }
 
 

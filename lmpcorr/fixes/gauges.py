@@ -24,8 +24,22 @@ def thermometer(id: str, group: str) -> tuple[list[str], Value]:
 
 
 def _in_group(host: Host, group: str, name: str) -> np.ndarray:
+    """A dynamic group is empty until a run, and may get any atom."""
+    atoms, found = Atoms(host.lammps), host.groups()[group]
+    return atoms[name] if found.dynamic else atoms[name][_members(atoms, found.bit)]
+
+
+def _members(atoms: Atoms, bit: int) -> np.ndarray:
+    return atoms["mask"] & np.uint32(bit).astype(np.int32) != 0
+
+
+def rest_check(host: Host, bit: int) -> State:
+    """Atoms that are held still count in the temperature of their group."""
     atoms = Atoms(host.lammps)
-    return atoms[name][atoms["mask"] & np.uint32(host.groups()[group].bit).astype(np.int32) != 0]
+    moving = atoms["v"][_members(atoms, bit)].any(axis=1)
+    total, count = host.ranks.sum([len(moving), np.count_nonzero(moving)]).tolist()
+    advice = "atoms that stand still lower the temperature; use a group of the others, or give temp"
+    return at_most("part of the atoms at rest", 1 - count / total if total else 0, 0.005, advice)
 
 
 def own_flux(host: Host, id: str, group: str, property: str) -> tuple[list[str], tuple[Value, ...]]:

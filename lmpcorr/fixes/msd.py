@@ -24,7 +24,9 @@ class Following(Accumulating[R]):
     _following = False
 
     def _follow(self, ladder: Ladder, remedy: str, weighted: bool = False) -> None:
-        self._paths = paths = Paths(self._host, self.group, ladder, self._options, self._warn_of_atoms, weighted)
+        self._paths = paths = Paths(
+            self._host, self.group, ladder, self._options, self._warn_of_atoms, weighted, self._warn_of_jump
+        )
         self._following = True
         history = f"a history of {ladder.levels} levels of {paths.stream.nbodies} {paths.stream.per}s"
         self._check_memory(paths.nbytes(), history, remedy)
@@ -39,9 +41,12 @@ class Following(Accumulating[R]):
     def begin(self) -> None:
         super().begin()
         step = self._host.lammps.step
-        if self._following and step == self.next_sample - self.plan.nevery and self._paths.jumped(step):
-            self._warn(f"atoms were moved or their image flags reset on step {step}, so no lag will span that step")
-            self._paths.cut()
+        if self._following:
+            self._began = step
+            self._paths.begin(step, sampled=step == self.next_sample - self.plan.nevery)
+
+    def _warn_of_jump(self) -> None:
+        self._warn(f"atoms were moved or their image flags reset on step {self._began}, so no lag will span that step")
 
     def _skip(self) -> None:
         self._paths.cut()

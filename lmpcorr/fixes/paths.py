@@ -14,6 +14,8 @@ from lmpcorr.host.protocol import Host
 
 #: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
 _JUMP = 0.01
+#: If steps lie between the samples too, the move must be beyond this part, and this many times any move before.
+_LEAP, _LEAP_RATIO = 0.3, 4
 
 
 class Paths:
@@ -27,6 +29,7 @@ class Paths:
         options: State,
         warn: Callable[[NDArray[np.bool_], int], None],
         weighted: bool,
+        warn_of_jump: Callable[[], None],
     ) -> None:
         self._lammps, self._ranks, self.ladder = host.lammps, host.ranks, ladder
         self.stream = AtomStream(
@@ -36,7 +39,8 @@ class Paths:
         #: The boxes of the samples that are on their way, and that of the latest one to arrive.
         self._boxes: list[Floats] = []
         self._box = np.eye(3)
-        self._probing = self._jumped = False
+        self._probing = self._wary = False
+        self._warn_of_jump, self._moves = warn_of_jump, np.zeros(0)
 
     def nbytes(self) -> int:
         """The most that the history of all levels can take on a rank, with the copies of one level."""
@@ -62,9 +66,15 @@ class Paths:
             self._latest, self._box = block[:1], boxes[0]
         pairs = zip([self._latest[0], *block], block, [self._box, *boxes], boxes, strict=False)
         moves = np.array([increments(*pair) for pair in pairs])
+        if self._wary:
+            self._wary, edge = False, boxes[0].diagonal()[: self._lammps.setting("dimension")].min()
+            now, before = self._ranks.max([np.abs(each).max(initial=0) for each in (moves[0], self._moves)])
+            if now > (_JUMP * edge if self._probing else max(_LEAP * edge, _LEAP_RATIO * before)):
+                self._warn_of_jump()
+                self._sums.cut()
         if self._probing:
-            self._jumped = self._ranks.any(bool((np.abs(moves) > _JUMP * boxes[0].diagonal().min()).any()))
             return
+        self._moves = moves[-1]
         self._latest, self._box = block[-1:].copy(), boxes[-1]
         paths = np.ascontiguousarray(self.stream.bodies(moves).transpose(0, 2, 1))
         position = self._sums.history[0][-1] if self._sums.lengths[0] else 0
@@ -73,18 +83,17 @@ class Paths:
             position = row
         self._sums.add(paths)
 
-    def jumped(self, step: int) -> bool:
-        """On the step of the latest sample: whether a command has moved atoms or reset their images since."""
+    def begin(self, step: int, sampled: bool) -> None:
+        """A run begins. Mark a gap if a command has moved atoms or reset their images since the last sample."""
         self.stream.flush()
-        if not self._sums or not self._sums.lengths[0]:
-            return False
-        self._probing = True
-        try:
-            self.sample(step)
-            self.stream.flush()
-        finally:
-            self._probing = False
-        return self._jumped
+        self._wary = bool(self._sums and self._sums.lengths[0])
+        if self._wary and sampled:
+            self._probing = True
+            try:
+                self.sample(step)
+                self.stream.flush()
+            finally:
+                self._probing = False
 
     def cut(self) -> None:
         if self._sums:
@@ -105,7 +114,8 @@ class Paths:
         if not self._sums:
             return {}
         self.stream.flush()
-        return self._sums.state() | {"sums": self._ranks.sum(self._sums.sums), "box": self._box}
+        move = float(self._ranks.max(np.abs(self._moves).max(initial=0)))
+        return self._sums.state() | {"sums": self._ranks.sum(self._sums.sums), "box": self._box, "move": move}
 
     def restore(self, state: State, with_histories: bool) -> None:
         if state:
@@ -114,7 +124,7 @@ class Paths:
             sums.restore(state | {"lengths": lengths})
             if self._ranks.rank:
                 sums.sums[:] = 0
-            self._box = state["box"]
+            self._box, self._moves = state["box"], np.array([state["move"]])
 
     def histories(self) -> list[History]:
         if not self._sums:

@@ -11,10 +11,10 @@ from lmpcorr.core.bounded import BoundedSeries
 from lmpcorr.core.estimate import Estimate
 from lmpcorr.core.greenkubo import LARGEST, Flux
 from lmpcorr.core.ladder import Ladder
-from lmpcorr.core.transport import PROPERTIES, Replica, components, drift_check, estimate, with_finite_size
+from lmpcorr.core.transport import PROPERTIES, Replica, components, estimate, steadiness, with_finite_size
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.fixes import gauges
-from lmpcorr.fixes.arguments import PATH, START, Arguments, Keyword
+from lmpcorr.fixes.arguments import FORMAT, PATH, START, Arguments, Keyword
 from lmpcorr.fixes.atom_stream import CENTRE_KEYWORDS
 from lmpcorr.fixes.msd import Following
 from lmpcorr.formats import report as reports
@@ -39,6 +39,7 @@ _KEYWORDS = {
     "until": Keyword(_until),
     "file": PATH,
     "series": PATH,
+    "format": Keyword(FORMAT.read, "%.12g"),
     "temp": _POSITIVE,
     "volume": _POSITIVE,
     "flux": Keyword(Arguments.values),
@@ -58,6 +59,7 @@ class Transport(Following[Estimate]):
         host, self._dimension = self._host, self._host.lammps.setting("dimension")
         helpers, temperature = gauges.thermometer(self.id, self.group)
         self._checks: list[State] = []
+        self._bit = host.groups()[self.group].bit
         self._blocks: gauges.TimeBlocks | None = None
         if property == "diffusion":
             if options["flux"]:
@@ -113,6 +115,9 @@ class Transport(Following[Estimate]):
         options, lammps = self._options, self._host.lammps
         measured, volume = self._state_point.mean.tolist()
         temperature, setup, speed = options["temp"] or measured, {"atoms": lammps.lmp.get_natoms()}, math.nan
+        checks = self._checks
+        if not self._blocks and not options["temp"]:
+            checks = [*checks, gauges.rest_check(self._host, self._bit)]
         if self._blocks:
             stream = self._paths.stream
             setup |= {"group size": stream.natoms, "per": options["per"], "drift": options["drift"]}
@@ -131,9 +136,20 @@ class Transport(Following[Estimate]):
             volume=options["volume"] or volume,
             data=self._blocks.blocks() if self._blocks else Flux.of(self._flux),
             setup=setup,
-            checks=[drift_check(self._state_point.rows[:, 0]), *self._checks],
+            checks=[*steadiness(*self._state_point.rows.T), *checks],
+            measured=measured,
             mean_square_speed=speed,
         )
+
+    def begin(self) -> None:
+        super().begin()
+        last = self._host.last_step
+        if last % self.plan.nfreq and last > self._host.lammps.step and "Nfreq" not in self._warned:
+            self._warned.add("Nfreq")
+            self._log(
+                f"this run is to end on step {last}, which is no multiple of Nfreq ({self.plan.nfreq}); "
+                f"the samples after step {last - last % self.plan.nfreq} will count only in a later run's output"
+            )
 
     def _is_last(self, step: int) -> bool:
         return step + self.plan.nfreq > self._host.last_step
@@ -164,7 +180,7 @@ class Transport(Following[Estimate]):
         # Between two fits they stay as they are.
         if self._fitted and (path := self._options["series"]):
             with replacing(path) as file:
-                file.writelines(map(encode, replica_text(self._fitted)))
+                file.writelines(map(encode, replica_text(self._fitted, self._options["format"])))
         if self._fitted:
             self._write_report(result.report)
 
@@ -172,7 +188,7 @@ class Transport(Following[Estimate]):
         if path := self._options["file"]:
             replace(path, reports.report_json(report))
 
-    def _resume_files(self, step: int, header: str | None) -> None:
+    def _resume_files(self, step: int) -> None:
         if self._result:
             self._write_report(self._result.report)
 

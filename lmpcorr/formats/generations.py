@@ -1,10 +1,8 @@
 """The files of one `checkpoint` keyword."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats import checkpoint
@@ -48,12 +46,15 @@ class Generations:
                 return path, [], fault
             steps.append(found)
         if "*" in self._name:
-            before, after = self._name.split("*", 1)
-            for name in glob.glob(f"{glob.escape(before)}*{glob.escape(after)}", root_dir=self._folder):
-                if re.fullmatch("[0-9]+", number := name.removeprefix(before).removesuffix(after)):
-                    with suppress(OSError, InputError), open(os.path.join(self._folder, name), "rb") as file:
-                        steps.append(checkpoint.read_head(file)[0] if int(number) != step else -1)
-        return None, sorted(set(steps) - {-1}), fault
+            named = (self.step_of(os.path.join(self._folder, name)) for name in os.listdir(self._folder))
+            steps += [number for number in named if number is not None and number != step]
+        return None, sorted(set(steps)), fault
+
+    def step_of(self, path: str) -> int | None:
+        """The step that stands for the `*` in this path, if the path has the form of these files."""
+        before, after = map(re.escape, self._name.split("*", 1))
+        match = re.fullmatch(f"{re.escape(os.path.join(self._folder, ''))}{before}([0-9]+){after}", path)
+        return int(match[1]) if match else None
 
     def write(self, step: int, pieces: Iterable[bytes]) -> None:
         path, *previous = self.paths(step)

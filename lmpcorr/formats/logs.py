@@ -15,6 +15,7 @@ _END = ("Loop time of", "LAMMPS (", *_SETUP)
 _MULTI = re.compile(r"-{4,} Step +(\d+) -{4,} CPU = *(\S+)")
 _PAIR = re.compile(r"(\S+?) *= *(\S+)")
 _THERMO_NAME = re.compile(r"[A-Z][\w/]*|[cfv]_\w+(\[\d+\])*")
+_SETTING = re.compile(r"\s*(units|timestep)\s+([-+.\w]+)\s*(#|$)")
 _FIRST_CELL = re.compile(r"\s*[-+.\d]\S*|\s*(nan|inf)\b")
 
 
@@ -31,7 +32,7 @@ class _Table:
         self._numbers: list[int] = []
         self._lines: list[str] = []
         self._width: int | None = None
-        self._spaced = False
+        self._length = 0
 
     def add(self, number: int, line: str) -> None:
         if self._yaml:
@@ -43,11 +44,14 @@ class _Table:
         if self._width is None:
             if not self._is_row(line):
                 return
-            # LAMMPS pads the step to a fixed width and ends a row with a space, which tells its rows from
-            # numbers that a fix prints.
-            self._spaced = line.endswith(" ") and not self._yaml
+            # LAMMPS pads the step to a fixed width, which tells its rows from numbers that a fix prints.
+            self._length = len(line) if line.endswith(" ") and not self._yaml else 0
             self._width = cell.end() if self.rows.names[0] == "Step" and line[0] == " " and not self._yaml else 0
-        if cell.end() >= self._width and (not self._spaced or line.endswith(" ")):
+        # So does the other padding. A row can lack it only if its numbers fill their columns.
+        bare = self._length and line[0] != " " != line[-1] and "  " not in line and len(line) != self._length
+        if bare and cell.end() >= self._width and self._is_row(line):
+            self.rows.notes[:] = [f"rows without thermo's padding, such as line {number}, are left out as printed text"]
+        elif cell.end() >= self._width:
             self._numbers.append(number)
             self._lines.append(line)
             if len(self._lines) == 20_000:
@@ -111,16 +115,23 @@ class _Records:
         return rows
 
 
+def _finished(table: _Table | _Records, echoed: dict[str, str]) -> Rows:
+    rows = table.finish()
+    rows.echoed = echoed
+    return rows
+
+
 def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
     runs: list[Rows] = []
     table: _Table | _Records | None = None
     after_setup = False
+    echoed: dict[str, str] = {}
     for first, lines in chunks:
         for number, line in enumerate(lines, first):
             if line.startswith((*_END, "keywords: [")):
                 if isinstance(table, _Records):
                     table.whole = line.startswith("Loop")
-                runs += [table.finish()] if table else []
+                runs += [_finished(table, echoed)] if table else []
                 table, after_setup = None, line.startswith(_SETUP)
                 if line.startswith("keywords"):
                     table = _Table(re.findall(r"[^\s,'\"]+", line.partition("[")[2].rpartition("]")[0]), yaml=True)
@@ -136,13 +147,13 @@ def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
                     after_setup = False
             if table:
                 table.add(number, line)
+            elif setting := _SETTING.match(line):
+                echoed = ({} if setting[1] == "units" else echoed) | {setting[1]: setting[2]}
     if table:
         # A row of YAML shows by its bracket that it is whole.
         if content.tail.rstrip().endswith("]"):
             table.add(content.line, content.tail)
-        runs.append(table.finish())
+        runs.append(_finished(table, echoed))
         if re.match(r"\s*(- \[)?[-\d]", content.tail) and not content.tail.rstrip().endswith("]"):
             runs[-1].notes.append(cut_note(content.line))
-    for rows in runs:
-        rows.from_log = True
     return runs

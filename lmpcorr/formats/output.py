@@ -117,6 +117,16 @@ class BlockFile:
     def begin(self) -> None:
         replace(self.path, self.header)
 
+    def set_aside(self, step: int) -> bool:
+        """Rename the file to FILE.old if it is such a file, and begins before `step`."""
+        if _is_stream(self.path) or not os.path.isfile(self.path):
+            return False
+        with explained(self.path, RunError, "write"), open(self.path, "rb") as file:
+            first = re.search(b"\n" + self._opening, file.read(len(encode(self.header)) + 4096))
+            if found := bool(first and int(first[1]) < step):
+                os.replace(os.path.realpath(self.path), f"{self.path}.old")
+        return found
+
     def resume(self, step: int, earlier_header: str | None, latest: str) -> None:
         """Keep the blocks up to `step`, if the file is that of an earlier job. `latest` is the last of them."""
         if self._overwrite:

@@ -19,7 +19,7 @@ VERSION = 1
 _SHEAR = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (xx-yy)/2", 1: "xy"}
 
 
-def replica_text(replica: Replica) -> Iterator[str]:
+def replica_text(replica: Replica, number: str) -> Iterator[str]:
     data = replica.data
     settings = {name: value for name, value in vars(replica).items() if name != "data"}
     if isinstance(data, Flux):
@@ -35,7 +35,7 @@ def replica_text(replica: Replica) -> Iterator[str]:
     yield f"{SERIES_TITLE}{VERSION} {json.dumps(settings | {'rows': len(values)})}\n# {header}\n"
     table = np.column_stack([time * replica.spacing, values])
     for start in range(0, len(table), 8192):
-        yield rows_text(table[start : start + 8192], ["%.12g"] * table.shape[1])
+        yield rows_text(table[start : start + 8192], ["%.12g", *[number] * values.shape[1]])
 
 
 def replica_of(table: Table) -> Replica | None:

@@ -75,6 +75,7 @@ def details(report: State) -> list[str]:
         lines.append(f"{report['model']}{window}; {report['samples']} samples; correlation time {time}")
     if math.isfinite(report["temperature"]):
         lines.append(f"temperature {report['temperature']:.6g}, volume {report['volume']:.6g}")
+    lines += [report["note"]] if "note" in report else []
     return [*lines, *(str(Check(**check)) for check in report["checks"]), *finite_size(report)]
 
 

@@ -31,9 +31,10 @@ class Table:
     #: What the reader has left out or replaced.
     notes: tuple[str, ...]
     _lines: Sequence[Sequence[int]] = field(repr=False)
-    #: The first line of a `series` file, and whether the rows are thermo output.
+    #: The first line of a `series` file.
     _title: str = field(default="", repr=False)
-    _from_log: bool = field(default=False, repr=False)
+    #: For thermo output alone: the `units` and the `timestep` that the log has echoed before it, if any.
+    _echoed: Mapping[str, str] | None = field(default=None, repr=False)
 
     def __getitem__(self, column: str | int) -> Floats:
         """The columns that a number, name, wildcard or (regular expression) selects; 1-D if it is one."""
@@ -93,7 +94,8 @@ class Rows:
         self.names, self.kind = list(names), kind
         self.periodic: dict[str, tuple[float, float]] = {}
         self.notes: list[str] = []
-        self.title, self.from_log = "", False
+        self.title = ""
+        self.echoed: dict[str, str] | None = None
         self.blocks: list[Floats] = []
         self.lines: list[Sequence[int]] = []
 
@@ -129,5 +131,5 @@ class Rows:
             notes=tuple(self.notes),
             _lines=self.lines,
             _title=self.title,
-            _from_log=self.from_log,
+            _echoed=self.echoed,
         )

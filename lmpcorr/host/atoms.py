@@ -54,6 +54,15 @@ class Atoms:
             rows[:, 3 + axis] = ((image >> bits * axis) & (2**bits - 1)) - 2 ** (bits - 1)
         return rows
 
+    def phases(self, harmonic: int) -> complex:
+        """A sum that tells one configuration from another, whatever the atoms' order, images and scale."""
+        fractions = np.linalg.solve(self._lammps.box(), (self["x"] - self._lammps.corner()).T)
+        # LAMMPS fits a shrink-wrapped box anew when it writes a restart file.
+        fractions *= view(self._lammps.address("periodicity"), (3, 1), c_int)
+        ids = self["id"] if self._lammps.atom_address(self._lammps.handle, b"id") else np.zeros(fractions.shape[1])
+        offsets = np.outer([1, 2, 3], (ids % 9973) ** 2)
+        return complex(np.exp(2j * np.pi * harmonic * fractions + 1j * offsets).sum())
+
     def masses(self) -> Floats:
         if self._own_masses:
             return self["rmass"]

@@ -86,7 +86,7 @@ class InvokeHost(Host):
         return dict(re.findall(r"^Fix\[ *\d+\]: +(\w+), +style = (\S+),", self._info("fixes"), re.M))[id]
 
     def many_body(self) -> bool:
-        styles = re.findall(r"^(?:Pair style|Hybrid sub-styles).*", self._info("system"), re.M)
+        styles = re.findall(r"^(?:Atoms +=|Pair style|Hybrid sub-styles).*", self._info("system"), re.M)
         return bool(_MANY_BODY.search(" ".join(styles)))
 
     def restart_record(self, id: str, style: str) -> bytes | None:

@@ -104,6 +104,8 @@ class Plan:
     resumes: bool = False
     #: The steps between its checkpoints, if it writes any.
     checkpoint: int = 0
+    #: Whether it keeps the checkpoints of all steps.
+    keeps_all: bool = False
 
 
 def helper_id(id: str, role: str) -> str:

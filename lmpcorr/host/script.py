@@ -20,7 +20,17 @@ from lmpcorr.host.callbacks import end_job
 from lmpcorr.host.protocol import Host, reset_error
 
 _HOOK, _NEXT, _END = "lmpcorr_line", "lmpcorr_next", "lmpcorr_end"
-_WATCHED = ("unfix", "include", "jump", "suffix", "reset_timestep", "write_restart", "reset_atom_ids", "reset_atoms")
+_WATCHED = (
+    "unfix",
+    "include",
+    "jump",
+    "suffix",
+    "reset_timestep",
+    "restart",
+    "write_restart",
+    "reset_atom_ids",
+    "reset_atoms",
+)
 #: The native styles that `-sf py` replaces.
 SWAPPED = ("ave/correlate", "ave/correlate/long")
 
@@ -105,6 +115,7 @@ class Script:
         self._copy: IO[bytes] | None = None
         self._failure: LmpcorrError | None = None
         self._warned: set[str] = set()
+        self._restart_every = 0
 
     def run(self, path: str) -> None:
         main = vars(sys.modules["__main__"])
@@ -162,6 +173,8 @@ class Script:
                 arguments[2] += "" if native else "/py"
             if arguments[2].endswith("/py"):
                 host.define(arguments)
+                if self._restart_every:
+                    self._check_carriers()
                 return ""
             if link := host.links().get(arguments[0]):
                 raise InputError(f"fix {arguments[0]} has the style {link.client.style}; unfix it first")
@@ -177,7 +190,13 @@ class Script:
                 if link.client.plan.follows_ids:
                     raise InputError(f"fix {id}: {command} would mix up the atom IDs that it stores; unfix it first")
         elif command == "write_restart":
-            self._before_restart_file()
+            for link in host.links().values():
+                host.checkpoint_or_warn(link)
+            self._check_carriers()
+        elif command == "restart" and arguments:
+            self._restart_every = int(arguments[0]) if re.fullmatch("[0-9]+", arguments[0]) else 0
+            if arguments[0] != "0":
+                self._check_carriers()
         elif command == "suffix" and arguments:
             host.suffix_on = arguments[0] not in ("off", "no", "false")
             if arguments[0] not in ("on", "yes", "true", "off", "no", "false"):
@@ -188,12 +207,19 @@ class Script:
                     raise reset_error(self._lammps.step, int(arguments[0]))
         return line
 
-    def _before_restart_file(self) -> None:
+    def _check_carriers(self) -> None:
+        """Restart files are being written. Warn once of each fix that could not resume from them."""
         for id, link in self._host.links().items():
-            self._host.checkpoint_or_warn(link)
-            if link.client.plan.resumes and not link.client.plan.checkpoint and id not in self._warned:
-                self._warned.add(id)
-                self._host.warn(
-                    f"fix {id}: on the invoke route, restart files do not hold this fix's state; "
-                    "add checkpoint N FILE to carry it to the next job, or resume no to silence this"
-                )
+            plan, every = link.client.plan, self._restart_every
+            if not plan.resumes or id in self._warned:
+                continue
+            if not plan.checkpoint:
+                cause = "on the invoke route, restart files do not hold this fix's state; add checkpoint N FILE"
+                text = f"{cause} to carry it to the next job, or resume no to silence this"
+            elif every % plan.checkpoint or (every > plan.checkpoint and not plan.keeps_all):
+                cause = f"a restart file of every {every} steps may find no checkpoint of its step"
+                text = f"{cause}; use checkpoint {every} in place of checkpoint {plan.checkpoint}"
+            else:
+                continue
+            self._warned.add(id)
+            self._host.warn(f"fix {id}: {text}")
