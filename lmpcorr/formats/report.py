@@ -53,7 +53,7 @@ def read_report(content: Content) -> State:
     if report.get("format") != FORMAT:
         raise InputError("this JSON file is no report of lmpcorr; give the `file` of a fix transport/py")
     if report.get("version") != VERSION:
-        raise InputError(f"this report has version {report.get('version')}, not {VERSION}; upgrade lmpcorr")
+        raise InputError(f"this report has version {report.get('version')!r}, not {VERSION}; upgrade lmpcorr")
     return report
 
 
