@@ -60,14 +60,13 @@ class LevelSums(ABC):
             for level in range(ladder.levels):
                 if not len(samples):
                     break
-                rows, new = self._joined(self.history[level], samples), len(samples)
+                rows, new = self._extend(level, samples), len(samples)
                 lags = range(ladder.first(level), min(ladder.nlen, len(rows)))
                 if lags:
                     place = slice(ladder.starts[level], ladder.starts[level] + len(lags))
                     self.sums[place] += self._terms(rows, new, lags)
                     self.count[place] += np.minimum(len(rows) - np.arange(lags.start, lags.stop), new)
                 samples = self._coarser(rows, new, self.lengths[level])
-                self.history[level] = rows[1 - ladder.nlen :].copy()
                 self.lengths[level] += new
 
     def state(self) -> State:
@@ -79,8 +78,14 @@ class LevelSums(ABC):
         self.sums, self.count = state["sums"].copy(), state["count"].copy()
         self._resume(state["lengths"])
 
-    def _joined(self, history: Floats, samples: Floats) -> Floats:
-        return np.concatenate([history, samples])
+    def _extend(self, level: int, samples: Floats) -> Floats:
+        """Move a level's history on. Returns the history as it was, with `samples` behind it."""
+        history = self.history[level]
+        # A few values are best laid out one after the other, and many atoms sample by sample.
+        rows = np.empty((len(history) + len(samples), *self._shape), order="F" if len(self._shape) == 1 else "C")
+        rows[: len(history)], rows[len(history) :] = history, samples
+        self.history[level] = rows[1 - self.ladder.nlen :].copy()
+        return rows
 
     @abstractmethod
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:

@@ -35,11 +35,6 @@ class ProductSums(LevelSums):
         # With type first, only one value is ever the earlier one.
         self._leading = int(self._early.max()) + 1
 
-    def _joined(self, history: Floats, samples: Floats) -> Floats:
-        rows = np.empty((len(history) + len(samples), samples.shape[1]), order="F")
-        rows[: len(history)], rows[len(history) :] = history, samples
-        return rows
-
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
         if len(rows) - new < lags[-1]:
             lengths = [min(new, len(rows) - lag) for lag in lags]

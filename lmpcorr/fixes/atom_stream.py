@@ -43,13 +43,14 @@ class AtomStream:
         per: str = "atom",
         drift: str = "keep",
         weighted: bool = False,
+        block_numbers: int = _BLOCK_NUMBERS,
     ) -> None:
         self._ranks, self._deliver, self._warn = host.ranks, deliver, warn
         self.per, self._drift = per, drift == "subtract"
         molecules = per == "molecule"
         self._members = Members(host, group, molecules=molecules, masses=molecules or self._drift or weighted)
         self.atoms = self._members.atoms
-        self._staged = 0
+        self._staged, self._block_numbers = 0, block_numbers
         self.census()
 
     def census(self) -> None:
@@ -89,7 +90,7 @@ class AtomStream:
             if not self.owners.route(rows):
                 raise changed_group(self._members.name, step, int(self._ranks.sum(len(rows))), self.natoms)
         if self._stage is None:
-            fitting = _BLOCK_NUMBERS * self._ranks.size // (self.natoms * values.shape[1])
+            fitting = self._block_numbers * self._ranks.size // (self.natoms * values.shape[1])
             self._stage = np.empty((max(1, min(_BLOCK_SAMPLES, fitting)), len(self._index), values.shape[1]))
         if not self._staged:
             self._first_step = step

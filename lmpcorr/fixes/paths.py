@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints, State
-from lmpcorr.core.displacement import DisplacementSums, increments
+from lmpcorr.core.displacement import BUFFERED_LEVELS, DisplacementSums, increments
 from lmpcorr.core.ladder import Ladder
 from lmpcorr.fixes.atom_stream import AtomStream
 from lmpcorr.fixes.histories import History
+from lmpcorr.host.atoms import Box
 from lmpcorr.host.protocol import Host
 
 #: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
 _JUMP = 0.01
+#: Each block passes over the whole history of a level, so large ones pay.
+_BLOCK_NUMBERS = 2**19
 #: If steps lie between the samples too, the move must be beyond this part, and this many times any move before.
 _LEAP, _LEAP_RATIO = 0.3, 4
 
@@ -33,22 +36,29 @@ class Paths:
     ) -> None:
         self._lammps, self._ranks, self.ladder = host.lammps, host.ranks, ladder
         self.stream = AtomStream(
-            host, group, self._add, lambda bad, step: warn(bad[:, :3], step), options["per"], options["drift"], weighted
+            host,
+            group,
+            self._add,
+            lambda bad, step: warn(bad[:, :3], step),
+            options["per"],
+            options["drift"],
+            weighted,
+            _BLOCK_NUMBERS,
         )
         self._sums: DisplacementSums | None = None
         #: The boxes of the samples that are on their way, and that of the latest one to arrive.
         self._boxes: list[Floats] = []
-        self._box = np.eye(3)
+        self._box, self._live_box = np.eye(3), Box(host.lammps)
         self._probing = self._wary = False
         self._warn_of_jump, self._moves = warn_of_jump, np.zeros(0)
 
     def nbytes(self) -> int:
-        """The most that the history of all levels can take on a rank, with the copies of one level."""
-        return 24 * self.ladder.nlen * (self.ladder.levels + 2) * self.stream.widest
+        """The most that the history of all levels can take on a rank, with the buffers and copies."""
+        return 24 * self.ladder.nlen * (self.ladder.levels + 2 * BUFFERED_LEVELS + 2) * self.stream.widest
 
     def _allocate(self) -> DisplacementSums:
         self.stream.census()
-        self._latest = np.zeros((1, len(self.stream.owners.ids), 6))
+        self._latest = np.zeros((1, len(self.stream.owners.ids), 4))
         self._sums = DisplacementSums(self.ladder, self.stream.width)
         return self._sums
 
@@ -56,7 +66,7 @@ class Paths:
         if self._sums is None:
             self._allocate()
         # The stream may deliver the samples before this one first, and then takes as many boxes.
-        self._boxes.append(self._lammps.box())
+        self._boxes.append(self._live_box.edges())
         self.stream.add(self.stream.atoms.wrapped(), step)
 
     def _add(self, block: Floats) -> None:
@@ -65,7 +75,9 @@ class Paths:
         if not self._sums.lengths[0]:
             self._latest, self._box = block[:1], boxes[0]
         pairs = zip([self._latest[0], *block], block, [self._box, *boxes], boxes, strict=False)
-        moves = np.array([increments(*pair) for pair in pairs])
+        moves = np.empty((len(block), 3, block.shape[1])).transpose(0, 2, 1)
+        for move, pair in zip(moves, pairs, strict=True):
+            move.T[:] = increments(*pair).T
         if self._wary:
             self._wary, edge = False, boxes[0].diagonal()[: self._lammps.setting("dimension")].min()
             now, before = self._ranks.max([np.abs(each).max(initial=0) for each in (moves[0], self._moves)])
@@ -74,7 +86,7 @@ class Paths:
                 self._sums.cut()
         if self._probing:
             return
-        self._moves = moves[-1]
+        self._moves = moves[-1].copy(order="K")
         self._latest, self._box = block[-1:].copy(), boxes[-1]
         paths = np.ascontiguousarray(self.stream.bodies(moves).transpose(0, 2, 1))
         position = self._sums.history[0][-1] if self._sums.lengths[0] else 0

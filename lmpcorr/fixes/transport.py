@@ -20,6 +20,7 @@ from lmpcorr.fixes.msd import Following
 from lmpcorr.formats import report as reports
 from lmpcorr.formats.output import encode, replace, replacing
 from lmpcorr.formats.replica import replica_text
+from lmpcorr.host.atoms import Box
 from lmpcorr.host.protocol import VOLUME, Plan, Value
 from lmpcorr.host.values import Resolver
 
@@ -169,7 +170,7 @@ class Transport(Following[Estimate]):
         return [link.client for link in self._host.links().values() if isinstance(link.client, Transport)]
 
     def _with_viscosity(self, report: State) -> State:
-        box = self._host.lammps.box()
+        box = Box(self._host.lammps).edges()
         if self._blocks and self._dimension == 3 and np.allclose(box, box[0, 0] * np.eye(3), 0, 0.01 * box[0, 0]):
             for peer in self._peers():
                 if peer._property == "viscosity" and peer._result and peer._result.value > 0:

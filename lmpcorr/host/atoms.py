@@ -1,6 +1,6 @@
 """The atoms of this rank, read from LAMMPS's memory."""
 
-from ctypes import c_int, c_void_p
+from ctypes import c_double, c_int, c_void_p
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,25 @@ ATTRIBUTES: dict[str, tuple[str, int | None]] = {
 }
 
 
+class Box:
+    """Live views on the box, valid until `clear`."""
+
+    def __init__(self, lammps: Library) -> None:
+        self.low, self._high = ((c_double * 3).from_address(lammps.address(name)) for name in ("boxlo", "boxhi"))
+        self._numbers = b""
+        self.periodic = view(lammps.address("periodicity"), (3,), c_int)
+        self._tilts = [c_double.from_address(lammps.address(name)) for name in ("xy", "xz", "yz")]
+
+    def edges(self) -> Floats:
+        """As columns. The tilts of an orthogonal box are 0."""
+        # This runs on every sample, and most boxes never change.
+        if (numbers := b"".join([self.low, self._high, *self._tilts])) != self._numbers:
+            *corners, xy, xz, yz = np.frombuffer(numbers)
+            x, y, z = np.subtract(corners[3:], corners[:3])
+            self._numbers, self._edges = numbers, np.array([[x, xy, xz], [0, y, yz], [0, 0, z]])
+        return self._edges
+
+
 class Atoms:
     """Views without the ghost atoms. They are valid until LAMMPS goes on."""
 
@@ -27,6 +46,7 @@ class Atoms:
         self._types = {"id": tag, "molecule": tag, "image": image, "mask": "i4", "type": "i4"}
         self._own_masses = lammps.setting("rmass_flag") == 1
         self._nlocal = c_int.from_address(lammps.address("nlocal"))
+        self._wrapped = np.empty((0, 4))
         self._views: dict[str, tuple[object, NDArray[Any]]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -46,19 +66,24 @@ class Atoms:
         return self[array] if column is None else self[array][:, column]
 
     def wrapped(self) -> Floats:
-        """The positions and the image flags, of the shape (atoms, 6)."""
-        image, bits = self["image"], 10 if self._types["image"] == "i4" else 21
-        rows = np.empty((len(image), 6))
-        rows[:, :3] = self["x"]
-        for axis in range(3):
-            rows[:, 3 + axis] = ((image >> bits * axis) & (2**bits - 1)) - 2 ** (bits - 1)
+        """The positions, and the image flags in 10 bits each, of the shape (atoms, 4)."""
+        image, x = self["image"], self["x"]
+        if image.itemsize == 8:
+            image = np.sum([((image >> 21 * axis) + 512) % 1024 << 10 * axis for axis in range(3)], axis=0)
+        if len(self._wrapped) < len(x):
+            self._wrapped = np.empty((len(x) * 9 // 8, 4))
+        rows = self._wrapped[: len(x)]
+        # NumPy is slow along an axis as short as a row.
+        for axis, column in enumerate([*x.T, image]):
+            rows[:, axis] = column
         return rows
 
     def phases(self, harmonic: int) -> complex:
         """A sum that tells one configuration from another, whatever the atoms' order, images and scale."""
-        fractions = np.linalg.solve(self._lammps.box(), (self["x"] - self._lammps.corner()).T)
+        box = Box(self._lammps)
+        fractions = np.linalg.solve(box.edges(), (self["x"] - box.low[:]).T)
         # LAMMPS fits a shrink-wrapped box anew when it writes a restart file.
-        fractions *= view(self._lammps.address("periodicity"), (3, 1), c_int)
+        fractions *= box.periodic[:, None]
         ids = self["id"] if self._lammps.atom_address(self._lammps.handle, b"id") else np.zeros(fractions.shape[1])
         offsets = np.outer([1, 2, 3], (ids % 9973) ** 2)
         return complex(np.exp(2j * np.pi * harmonic * fractions + 1j * offsets).sum())

@@ -99,16 +99,6 @@ class Library:
     def units(self) -> str:
         return ctypes.string_at(self.address("units")).decode()
 
-    def corner(self) -> NDArray[np.float64]:
-        return view(self.address("boxlo"), (3,))
-
-    def box(self) -> NDArray[np.float64]:
-        """The box's edges, as columns."""
-        box = np.diag(view(self.address("boxhi"), (3,)) - self.corner())
-        if self.setting("triclinic"):
-            box[0, 1], box[0, 2], box[1, 2] = map(self.number, ("xy", "xz", "yz"))
-        return box
-
     @property
     def running(self) -> bool:
         return bool(self.function("is_running", c_int)(self.handle))
