@@ -37,7 +37,7 @@ def main():
 
     with tempfile.TemporaryDirectory() as folder:
         for name, more in (("20000 c_p[*]", ""), ("2000 c_p[*] file", f"{folder}/{{}}")):
-            native, ours = compare(lambda: liquid(10), f"1 200 {name} {more} ave running", 10, 420)
+            native, ours = compare(lambda: liquid(10), f"1 200 {name} {more} ave running", 25, 800)
             name = "4,000 atoms, 200 lags: added to native" + (", a file every 2,000 steps" if more else "")
             report(name, added(ours, native), "%", most=2)
 

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from measure import added, liquid, peak_mib, report, seconds, side_by_side
+from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side
 
 STEPS = 2500
 
@@ -54,6 +54,14 @@ def dump_and_tidynamics():
         return statistics.mean(slow) - statistics.mean(base) + (time.perf_counter() - started) / len(velocities)
 
 
+def scaling():
+    turns = [(own_cost(10, 500), own_cost((20, 20, 25), 500), own_cost(10, 5000)) for _ in range(5)]
+    base, wide, long = zip(*turns, strict=True)
+    report("cost for each atom and sample", statistics.median(base), " ns")
+    report("  at 40,000 atoms", median_ratio(wide, base), "×", most=1.5)
+    report("  at 5,000 lags", median_ratio(long, base), "×", most=1.5)
+
+
 def main():
     (plain, _), (ours, driver) = liquid(10), liquid(10)
     ranks, plugin = plain.extract_setting("world_size"), driver.route == "plugin"
@@ -67,10 +75,7 @@ def main():
         report("what a dump and tidynamics add ÷ what we add", dump_and_tidynamics() / extra, "×", least=15)
         for case in (("all", "1"), ("few", "0.01")):
             subprocess.run([sys.executable, __file__, *case], check=True)
-        cost = own_cost(10, 500)
-        report("cost for each atom and sample", cost, " ns")
-        report("  at 40,000 atoms", own_cost((20, 20, 25), 500) / cost, "×", most=1.5)
-        report("  at 5,000 lags", own_cost(10, 5000) / cost, "×", most=1.5)
+        scaling()
 
 
 if __name__ == "__main__":
