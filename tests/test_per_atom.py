@@ -66,6 +66,19 @@ def test_against_a_dump(sim, ranks):
     assert_close(both[:, 5:], both[:, 1:5], 1e-12)
 
 
+@pytest.mark.parametrize("ranks", [1, 4])
+def test_a_cloud_that_visits_every_rank_within_a_block(sim, ranks):
+    script = "processors * 1 1\n" + LIQUID.replace("lj/cut 2.0", "zero 0.5").replace("* * 1.0 1.0", "* *")
+    script += "region slab block 0 0.6 INF INF INF INF\ngroup cloud region slab\natom_modify sort 5 1.0\n"
+    script += "velocity cloud set 40 0 0 sum yes units box\nfix noise all langevin 1 1 5 7\n"
+    script += "fix v cloud ave/vacf/py 1 60 150\nfix m cloud ave/msd/py 1 150\n" + watch("v", 150) + watch("m", 150)
+    sim.run(script + dump(1, "id type mass vx vy vz xu yu zu proc", "cloud") + "run 150\n", ranks)
+    atoms = frames(sim.read("atoms.dump"))
+    assert len(set(atoms[1:33, 0, -1])) == ranks
+    assert_close(sim.blocks("v.seen")[150][:, 1:], vacf_of([atoms], 60))
+    assert_close(sim.blocks("m.seen")[150], naive.msd([atoms[..., 6:9]]))
+
+
 def test_two_dimensions_a_rank_without_atoms_and_a_minimization(sim):
     script = """
         dimension 2
@@ -176,13 +189,41 @@ def test_driver_and_refusals(sim):
     )
 
 
-@pytest.mark.parametrize("style", ["vacf/py 2", "ave/vacf/py 2 5 100"])
+@pytest.mark.parametrize("style", ["vacf/py 2", "ave/vacf/py 2 5 100", "ave/msd/py 2 100"])
 def test_atoms_that_vanish_or_are_swapped_stop_the_run(sim, style):
     start = LIQUID + f"fix v all {style}\nregion everywhere block INF INF INF INF INF INF\n"
     message = sim.error(start + "fix out all evaporate 7 3 everywhere 1\nrun 20\n", 2)
     assert "fix v: group all has 105 atoms on step 8, where it had 108" in message
     swap = "run 2\ngroup one id 5\ndelete_atoms group one compress no\ncreate_atoms 1 single 0.25 0.25 0.25\nrun 2\n"
-    assert "still has 108 atoms on step 4" in sim.error(start + swap)
+    # The MSD looks at the atoms in each run's setup.
+    assert f"still has 108 atoms on step {2 if 'msd' in style else 4}" in sim.error(start + swap)
+
+
+def test_a_mass_that_changes_during_a_run_stops_it(sim):
+    script = LIQUID + "variable m equal 1+(step>12)\nfix grow all adapt 1 atom diameter v_m\n"
+    script = "atom_style sphere 1\n" + script.replace("mass * 1.0\n", "")
+    message = sim.error(script + "fix v all ave/vacf/py 1 5 100 weight mass\nrun 40\n", 2)
+    assert "still has 108 atoms on step 13" in message
+
+
+def test_a_program_cannot_run_on_after_the_group_has_changed(plugin):
+    plugin.program(
+        """
+        lmp = liquid()
+        driver = lmpcorr.attach(lmp)
+        lmp.command("group most id 1:100")
+        driver.ave_vacf("v", 1, 5, 10, group="most")
+        lmp.commands_string("run 3\\ngroup most id 101")
+        for _ in range(2):
+            try:
+                lmp.command("run 7")
+            except Exception as error:
+                assert "101 atoms on step 4" in str(error), error
+            else:
+                raise AssertionError("it ran on")
+            lmp.commands_string("group most clear\\ngroup most id 1:100")
+        """
+    )
 
 
 def test_no_ids_a_changed_timestep_and_a_bad_value(sim):

@@ -63,4 +63,5 @@ def mean_of(sums: Floats, count: Ints) -> Floats:
 
 def all_finite(array: Floats) -> bool:
     """Several times faster than numpy.isfinite. It may be False for finite numbers beyond 1e150."""
-    return math.isfinite(np.vdot(array, array))
+    flat = array.ravel("K")
+    return math.isfinite(np.vdot(flat, flat))

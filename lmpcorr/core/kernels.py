@@ -106,7 +106,7 @@ class Spectral:
         self._depth = 1 if width == 1 else 2
         least = max(-(-nlags // self._depth), min(between + 1, _NARROW_BLOCK) if width == 1 else 1)
         self._size = size = fast_length(least)
-        self._block = np.zeros((size, width, nvalues))
+        self._block = np.zeros((width, nvalues, size))
         chunk = _chunk(size, width)
         self._parts = [slice(a, min(a + chunk, width)) for a in range(0, width, chunk)]
         self._kept = [
@@ -120,16 +120,19 @@ class Spectral:
         self._work = np.zeros((nvalues + 1, size + 1), complex)
         self._trial = np.zeros_like(self._spectra)
         self._lagged = np.zeros((self._depth, len(pairs), 2 * size))
-        self._filled = self._nblocks = 0
+        self.reset()
 
     def reset(self) -> None:
         self._spectra[:] = 0
-        self._filled = self._nblocks = 0
+        # Outputs come after k·between + 1 samples. If a wide stream's first sample ends a block, round numbers
+        # put them at the ends of blocks too, which spares the transform of a part of one.
+        self._filled, self._nblocks = 0 if self._depth == 1 else self._size - 1, 0
+        self._block[..., : self._filled] = 0
 
     def add(self, samples: Floats) -> None:
         while len(samples):
             n = min(len(samples), self._size - self._filled)
-            self._block[self._filled : self._filled + n] = samples[:n]
+            self._block[..., self._filled : self._filled + n] = samples[:n].transpose(1, 2, 0)
             self._filled += n
             samples = samples[n:]
             if self._filled == self._size:
@@ -137,7 +140,7 @@ class Spectral:
 
     def prime(self, history: Floats, part: slice) -> None:
         """After `reset`: take `history` as the past of a part of the width, without adding its own products."""
-        start, stop, _ = part.indices(self._block.shape[1])
+        start, stop, _ = part.indices(len(self._block))
         rows = np.zeros((self._depth * self._size, *history.shape[1:]))
         rows[len(rows) - len(history) :] = history
         blocks = rows.reshape(self._depth, self._size, *history.shape[1:]).transpose(0, 3, 1, 2)
@@ -145,13 +148,13 @@ class Spectral:
             if (a := max(start, chunk.start)) < (b := min(stop, chunk.stop)):
                 spectra = np.fft.rfft(blocks[..., a - start : b - start], 2 * self._size, axis=2)
                 kept[..., a - chunk.start : b - chunk.start] = spectra
-        self._nblocks = self._depth
+        self._filled, self._nblocks = 0, self._depth
 
     def history(self, nsamples: int, part: slice) -> Floats:
-        start, stop, _ = part.indices(self._block.shape[1])
+        start, stop, _ = part.indices(len(self._block))
         size, depth = self._size, min(self._depth, self._nblocks)
-        rows = np.empty((depth * size + self._filled, stop - start, self._block.shape[2]))
-        rows[depth * size :] = self._block[: self._filled, part]
+        rows = np.empty((depth * size + self._filled, stop - start, self._block.shape[1]))
+        rows[depth * size :] = self._block[part, :, : self._filled].transpose(2, 0, 1)
         for chunk, kept in zip(self._parts, self._kept, strict=True):
             a, b = max(start, chunk.start), min(stop, chunk.stop)
             for k in range(depth if a < b else 0):
@@ -172,7 +175,7 @@ class Spectral:
         self._padded[..., self._filled : self._size] = 0
         for part, kept in zip(self._parts, self._kept, strict=True):
             padded, latest = self._padded[:, : kept.shape[3]], self._latest[..., : kept.shape[3]]
-            padded[..., : self._filled] = self._block[: self._filled, part].T
+            padded[..., : self._filled] = self._block[part, :, : self._filled].transpose(1, 0, 2)
             np.fft.rfft(padded, out=latest.transpose(0, 2, 1))
             before = [kept[(self._nblocks - m - 1) % self._depth] for m in range(min(self._nblocks, self._depth))]
             if self._depth == 1:

@@ -1,20 +1,21 @@
 """The per-atom engine: a group's samples, in blocks, on the ranks that own the atoms."""
 
 from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmpcorr.core.arrays import Floats, State, all_finite
+from lmpcorr.core.arrays import Floats, Ints, State, all_finite
 from lmpcorr.errors import RunError
 from lmpcorr.fixes.arguments import choice
 from lmpcorr.host.atoms import Members, fingerprint
 from lmpcorr.host.owners import Owners
-from lmpcorr.host.protocol import Host
+from lmpcorr.host.protocol import Host, Staged
 
 CENTRE_KEYWORDS = {"per": choice("atom", "molecule"), "drift": choice("keep", "subtract")}
 #: A block holds up to this many samples, and about this many numbers on each rank.
-_BLOCK_SAMPLES, _BLOCK_NUMBERS = 32, 2**17
+_BLOCK_SAMPLES, _BLOCK_NUMBERS = 32, 2**18
 
 
 def changed_group(name: str, step: int, count: int, before: int) -> RunError:
@@ -50,7 +51,10 @@ class AtomStream:
         molecules = per == "molecule"
         self._members = Members(host, group, molecules=molecules, masses=molecules or self._drift or weighted)
         self.atoms = self._members.atoms
+        #: For the plan, if the host gathers the samples. They then come through `add_block`.
+        self.staging = self._members.staging if host.stages else None
         self._staged, self._block_numbers = 0, block_numbers
+        self._lost: tuple[int, int] | None = None
         self.census()
 
     def census(self) -> None:
@@ -59,6 +63,8 @@ class AtomStream:
         self._index, rows = self._members.roster()
         self.owners = owners = Owners(self._ranks, rows)
         self._stage: Floats | None = None
+        #: Whether `owners` expects the host's slots.
+        self._by_slots = False
         #: Where each owned body begins among the owned atoms.
         self.starts = np.flatnonzero(np.diff(owners.keys, prepend=-1))
         self.masses = np.add.reduceat(owners.masses, self.starts)
@@ -80,18 +86,50 @@ class AtomStream:
             for name, mark in marks.items()
         }
 
+    def block_length(self, nvalues: int) -> int:
+        """How many samples travel together, at most."""
+        return max(1, min(_BLOCK_SAMPLES, self._block_numbers * self._ranks.size // (self.natoms * nvalues)))
+
+    def add_block(self, staged: Staged, steps: range) -> None:
+        """Take the samples that the host has gathered. None from `add` may be waiting."""
+        if self._lost:
+            self._give_up(*self._lost)
+        with np.errstate(over="ignore", invalid="ignore"):
+            flags = [staged.changed or not self._by_slots, not all_finite(staged.values)]
+            *counts, changed, spoilt = self._ranks.sum([*staged.counts.tolist(), *flags]).tolist()
+            if set(counts) != {self.natoms} or (changed and not self._route(staged.rows)):
+                for sample, (step, count) in enumerate(zip(steps, counts, strict=True)):
+                    if count != self.natoms or not self._route(staged.rows[staged.since <= sample]):
+                        self._give_up(step, count)
+            if spoilt:
+                self._warn_of(staged.values, steps[0])
+            self._deliver(self.owners.collect(staged.values))
+
+    def _give_up(self, step: int, count: int) -> NoReturn:
+        # For good, as a Python program may catch the error and run on.
+        self._lost = step, count
+        raise changed_group(self._members.name, step, count, self.natoms)
+
+    def _route(self, rows: Ints) -> bool:
+        places, self._by_slots = np.argsort(rows[:, 0]), True
+        return self.owners.route(rows.take(places, axis=0), places)
+
+    def _warn_of(self, block: Floats, first_step: int) -> None:
+        self._warn(self._ranks.max((~np.isfinite(block)).any(axis=1).astype(int)) > 0, first_step)
+
     def add(self, values: Floats, step: int) -> None:
         """Take a sample of the shape (local atoms, values)."""
+        if self._lost:
+            self._give_up(*self._lost)
         # The atoms keep their ranks and places for many steps, and a block lasts as long as they do.
-        if self._ranks.any(self._members.changed()):
+        if self._ranks.any(self._members.changed() or self._by_slots):
             self.flush()
             self._index, rows = self._members.roster()
-            self._stage = None
+            self._stage, self._by_slots = None, False
             if not self.owners.route(rows):
-                raise changed_group(self._members.name, step, int(self._ranks.sum(len(rows))), self.natoms)
+                self._give_up(step, int(self._ranks.sum(len(rows))))
         if self._stage is None:
-            fitting = self._block_numbers * self._ranks.size // (self.natoms * values.shape[1])
-            self._stage = np.empty((max(1, min(_BLOCK_SAMPLES, fitting)), len(self._index), values.shape[1]))
+            self._stage = np.empty((self.block_length(values.shape[1]), len(self._index), values.shape[1]))
         if not self._staged:
             self._first_step = step
         values.take(self._index, axis=0, out=self._stage[self._staged], mode="clip")
@@ -105,7 +143,7 @@ class AtomStream:
             block, self._staged = self._stage[: self._staged], 0
             with np.errstate(over="ignore", invalid="ignore"):
                 if self._ranks.any(not all_finite(block)):
-                    self._warn(self._ranks.max((~np.isfinite(block)).any(axis=1).astype(int)) > 0, self._first_step)
+                    self._warn_of(block, self._first_step)
                 self._deliver(self.owners.collect(block))
 
     def bodies(self, block: Floats) -> Floats:

@@ -13,7 +13,7 @@ from lmpcorr.fixes.base import Fix
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
 from lmpcorr.formats.output import replace
 from lmpcorr.formats.spectrum import spectrum_text
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.protocol import Value
 
 #: More of the spectrum's area than this, in the top fifth of its range, is a sign of aliasing.
 _ALIASED = 0.01
@@ -32,8 +32,7 @@ class AveVacf(CorrelateAtom):
         self._weighted = options["weight"] == "mass"
         centres = options["per"], options["drift"], self._weighted
         stream = AtomStream(self._host, self.group, self._add, self._warn_of_atoms, *centres)
-        self._follow(stream, ["vx", "vy", "vz"], pairs_of("auto", 3))
-        self.plan = Plan(self._nevery, self._nfreq, options["start"], self._set_columns(DIRECTIONS), follows_ids=True)
+        self._follow(stream, tuple(Value("", f"v{axis}") for axis in "xyz"), pairs_of("auto", 3), DIRECTIONS)
 
     def _local_values(self) -> Floats:
         return self._stream.atoms["v"]

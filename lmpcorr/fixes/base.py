@@ -131,6 +131,12 @@ class Fix(ABC, Generic[R]):
                 self._after_output()
         self._seconds += time.perf_counter() - started
 
+    def _steps(self, samples: Floats, last: int) -> range:
+        return range(last - (len(samples) - 1) * self.plan.nevery, last + 1, self.plan.nevery)
+
+    def _due_within(self, nsamples: int) -> int:
+        return min(Fix.due(self), self.next_sample + (nsamples - 1) * self.plan.nevery)
+
     def _publish(self, step: int, started: float) -> None:
         result = self._evaluate(step)
         seconds = float(self._ranks.max(self._seconds + time.perf_counter() - started))

@@ -14,7 +14,7 @@ from lmpcorr.fixes.atom_stream import AtomStream
 from lmpcorr.fixes.histories import History
 from lmpcorr.fixes.windowed import Windowed
 from lmpcorr.host.atoms import ATTRIBUTES
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.protocol import Plan, Value
 from lmpcorr.host.values import Resolver
 
 
@@ -27,20 +27,26 @@ class CorrelateAtom(Windowed):
         words = arguments.values("the fix", list(ATTRIBUTES))
         options = self._read_keywords(arguments, {"type": choice(*TYPES)})
         values = Resolver(self._host, self.id, self._nevery).atom_values(words)
-        names = [str(value) for value in values]
         pairs = pairs_of(options["type"], len(values))
-        self._follow(AtomStream(self._host, self.group, self._add, self._warn_of_atoms), names, pairs)
-        shape = self._set_columns(pair_labels(pairs, names))
-        computed = tuple(value for value in values if value.kind)
-        self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, atom_values=computed, follows_ids=True)
+        labels = pair_labels(pairs, [str(value) for value in values])
+        self._follow(AtomStream(self._host, self.group, self._add, self._warn_of_atoms), values, pairs, labels)
 
-    def _follow(self, stream: AtomStream, names: list[str], pairs: Pairs) -> None:
-        self._stream, self._names, self._pairs = stream, names, pairs
+    def _follow(self, stream: AtomStream, values: tuple[Value, ...], pairs: Pairs, labels: tuple[str, ...]) -> None:
+        self._stream, self._names, self._pairs = stream, [str(value) for value in values], pairs
         self._between = self._nfreq // self._nevery
         # Atoms may still come and go before the first sample, so nothing is allocated until then.
         self._sums: LagSums | None = None
         self._announced = 0
         self._announce()
+        self.plan = Plan(
+            self._nevery,
+            self._nfreq,
+            self._options["start"],
+            self._set_columns(labels),
+            atom_values=tuple(value for value in values if value.kind or stream.staging),
+            staging=stream.staging,
+            follows_ids=True,
+        )
 
     def _nbytes(self, nlags: int) -> int:
         sizes = len(self._names), len(self._pairs)
@@ -72,7 +78,7 @@ class CorrelateAtom(Windowed):
         return self._sums
 
     def due(self) -> int:
-        return self.next_sample
+        return self._due_within(self._stream.block_length(len(self._names)) if self.plan.staging and self._sums else 1)
 
     def _local_values(self) -> Floats:
         computed = iter(self.link.atom_values().T if self.plan.atom_values else ())
@@ -84,7 +90,10 @@ class CorrelateAtom(Windowed):
     def _accumulate(self, samples: Floats, step: int) -> None:
         if self._sums is None:
             self._allocate()
-        self._stream.add(self._local_values(), step)
+        if self.plan.staging:
+            self._stream.add_block(self.link.staged(len(samples)), self._steps(samples, step))
+        else:
+            self._stream.add(self._local_values(), step)
 
     def _warn_of_atoms(self, bad: np.ndarray, first_step: int) -> None:
         self._warn_of(bad, self._names, first_step)

@@ -10,7 +10,7 @@ from lmpcorr.core.estimate import at_most
 from lmpcorr.errors import InputError
 from lmpcorr.fixes.paths import Paths
 from lmpcorr.host.atoms import Atoms
-from lmpcorr.host.protocol import Host, Value, helper_id
+from lmpcorr.host.protocol import Host, Link, Value, helper_id
 
 _CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 
@@ -109,9 +109,13 @@ class TimeBlocks:
         count, sums = self._paths.totals()
         return np.array([count, sums.sum(axis=1)])
 
-    def sample(self, step: int) -> None:
-        self._paths.sample(step)
-        self._count += 1
+    def patience(self) -> int:
+        """The most samples that the next `take` may bring."""
+        return min(self._paths.patience(), self._size - self._count % self._size)
+
+    def take(self, link: Link, steps: range) -> None:
+        self._paths.take(link, steps)
+        self._count += len(steps)
         if self._count % self._size == 0:
             self._totals.append(self._now())
             if len(self._totals) == MAX_BLOCKS:

@@ -35,8 +35,11 @@ class Following(Accumulating[R]):
     def _warn_of_atoms(self, bad: np.ndarray, first_step: int) -> None:
         self._warn_of(bad, "xyz", first_step)
 
+    def _patience(self) -> int:
+        return self._paths.patience()
+
     def due(self) -> int:
-        return self.next_sample if self._following else super().due()
+        return self._due_within(self._patience()) if self._following else super().due()
 
     def begin(self) -> None:
         super().begin()
@@ -68,13 +71,13 @@ class AveMsd(Following[Correlation]):
         options = self._read_options(arguments, nevery, LADDER_KEYWORDS | CENTRE_KEYWORDS)
         ladder = Ladder(options["nlen"], options["ncount"], options["ncorr"], nevery)
         self._follow(ladder, "lower ncorr or nlen, or take a smaller group or more nodes")
-        self.plan = Plan(nevery, nfreq, options["start"], (len(ladder.lag), 6), follows_ids=True)
+        self.plan = self._paths.plan(Plan(nevery, nfreq, options["start"], (len(ladder.lag), 6)))
         if options["file"]:
             header = even_header(self.id, DIRECTIONS, [f"{MSD_TITLE} for fix {self.id}", None, None])
             self._file = BlockFile(options["file"], header, EVEN_OPENING, options["overwrite"])
 
     def _accumulate(self, samples: Floats, step: int) -> None:
-        self._paths.sample(step)
+        self._paths.take(self.link, self._steps(samples, step))
 
     def _evaluate(self, step: int) -> Correlation:
         count, sums = self._paths.totals()

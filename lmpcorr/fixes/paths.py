@@ -1,5 +1,6 @@
 """The unwrapped paths of a group's atoms or molecules, and their mean squared displacement."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from lmpcorr.core.ladder import Ladder
 from lmpcorr.fixes.atom_stream import AtomStream
 from lmpcorr.fixes.histories import History
 from lmpcorr.host.atoms import Box
-from lmpcorr.host.protocol import Host
+from lmpcorr.host.protocol import Host, Link, Plan, Value
 
 #: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
 _JUMP = 0.01
@@ -62,9 +63,26 @@ class Paths:
         self._sums = DisplacementSums(self.ladder, self.stream.width)
         return self._sums
 
-    def sample(self, step: int) -> None:
+    def plan(self, plan: Plan) -> Plan:
+        """With what the paths need."""
+        values = tuple(Value("", name) for name in ("x", "y", "z", "image") if self.stream.staging)
+        return dataclasses.replace(plan, atom_values=values, staging=self.stream.staging, follows_ids=True)
+
+    def patience(self) -> int:
+        """The most samples that the next `take` may bring."""
+        return self.stream.block_length(4) if self.stream.staging and self._sums else 1
+
+    def take(self, link: Link, steps: range) -> None:
         if self._sums is None:
             self._allocate()
+        if self.stream.staging:
+            staged = link.staged(len(steps))
+            self._boxes = list(staged.boxes)
+            self.stream.add_block(staged, steps)
+        else:
+            self._sample(steps[0])
+
+    def _sample(self, step: int) -> None:
         # The stream may deliver the samples before this one first, and then takes as many boxes.
         self._boxes.append(self._live_box.edges())
         self.stream.add(self.stream.atoms.wrapped(), step)
@@ -102,7 +120,7 @@ class Paths:
         if self._wary and sampled:
             self._probing = True
             try:
-                self.sample(step)
+                self._sample(step)
                 self.stream.flush()
             finally:
                 self._probing = False

@@ -88,8 +88,9 @@ class Transport(Following[Estimate]):
             values=(temperature, VOLUME, *flux),
             helpers=tuple(helpers),
             halts=options["until"] is not None,
-            follows_ids=self._blocks is not None,
         )
+        if self._blocks:
+            self.plan = self._paths.plan(self.plan)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self._goal: float | None = options["until"]
         self._urgent = False
@@ -97,6 +98,10 @@ class Transport(Following[Estimate]):
         for check in self._checks:
             if not check["passed"]:
                 self._warn(f"converged will stay 0: {check['advice']}")
+
+    def _patience(self) -> int:
+        assert self._blocks
+        return self._blocks.patience()
 
     def _accumulate(self, samples: Floats, step: int) -> None:
         if not (sound := np.abs(samples) < LARGEST).all():
@@ -108,7 +113,7 @@ class Transport(Following[Estimate]):
             )
         self._state_point.add(samples[:, :2])
         if self._blocks:
-            self._blocks.sample(step)
+            self._blocks.take(self.link, self._steps(samples, step))
         else:
             self._flux.add(components(self._property, samples[:, 2:], self._dimension))
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import InputError
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Host
+from lmpcorr.host.protocol import Host, Staging
 
 #: The per-atom values that need no compute: LAMMPS's array, and the column in it.
 ATTRIBUTES: dict[str, tuple[str, int | None]] = {
@@ -109,6 +109,7 @@ class Members:
             )
         self._bit = np.uint32(group.bit).astype(np.int32)
         self._key, self._masses = "molecule" if molecules else "id", masses
+        self.staging = Staging(molecules, masses)
         self._layout: list[bytes] = []
         index = self.index()
         self.total, nameless, loose = host.ranks.sum(

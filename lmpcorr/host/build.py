@@ -13,7 +13,7 @@ from pathlib import Path
 from lmpcorr.errors import SetupError
 from lmpcorr.host.library import Library
 
-_SOURCE, *_INCLUDED = (Path(__file__).with_name(name) for name in ("plugin.cpp", "fix_py.h", "sampler.h"))
+_SOURCE, *_INCLUDED = (Path(__file__).with_name(name) for name in ("plugin.cpp", "fix_py.h", "sampler.h", "stage.h"))
 
 
 def compiler() -> list[str]:

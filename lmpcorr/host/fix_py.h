@@ -36,6 +36,7 @@ int64_t last_serial = 0;
 class FixPy : public Sampler {
  public:
   Channel channel{};
+  Stage stage;
   std::vector<Value> values, atom_values;
   std::vector<std::string> helper_computes, helper_fixes;
 
@@ -179,16 +180,29 @@ class FixPy : public Sampler {
     }
   }
 
+  void sample_atoms()
+  {
+    const size_t stride = atom_values.size();
+    std::vector<Column> columns;
+    for (size_t j = 0; j < stride; j++) {
+      if (atom_values[j].kind == 'a') {
+        columns.push_back(attribute(atom_values[j].name));
+        continue;
+      }
+      atom_table.resize((atom->nlocal + 1) * stride);
+      channel.atom_values = atom_table.data();
+      evaluate_atoms(atom_values[j], &atom_table[j], stride);
+      columns.push_back({&atom_table[j], stride});
+    }
+    if (stage.active) stage.record(channel.count, *atom, *domain, groupbit, columns);
+  }
+
   void sample()
   {
     modify->clearstep_compute();
     double *row = channel.samples + channel.count * values.size();
     for (auto &value : values) *row++ = evaluate(value);
-    if (const int stride = atom_values.size()) {
-      atom_table.resize((size_t) (atom->nlocal + 1) * stride);
-      channel.atom_values = atom_table.data();
-      for (int j = 0; j < stride; j++) evaluate_atoms(atom_values[j], &atom_table[j], stride);
-    }
+    if (!atom_values.empty()) sample_atoms();
     channel.count++;
     channel.next_sample += channel.nevery;
     book(channel.next_sample);

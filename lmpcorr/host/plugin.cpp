@@ -136,6 +136,14 @@ void lmpcorr_add_value(FixPy *fix, int peratom, char kind, const char *name, int
   (peratom ? fix->atom_values : fix->values).push_back({kind, name, row, column});
 }
 
+Block *lmpcorr_stage(FixPy *fix, int molecules, int masses)
+{
+  fix->stage.active = true;
+  fix->stage.molecules = molecules;
+  fix->stage.masses = masses;
+  return &fix->stage.block;
+}
+
 // Returns 0 and leaves LAMMPS's message in the channel if the command fails.
 int lmpcorr_add_helper(FixPy *fix, const char *category, const char *arguments)
 {

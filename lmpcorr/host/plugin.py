@@ -15,7 +15,7 @@ from lmpcorr.host.build import plugin_path
 from lmpcorr.host.callbacks import describe, end_job, shielded
 from lmpcorr.host.invoke import parse_variables
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Variable, reset_error
+from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Staged, Variable, reset_error
 
 
 class _Event(IntEnum):
@@ -37,6 +37,13 @@ class _Channel(ctypes.Structure):
     )
 
 
+class _Block(ctypes.Structure):
+    _fields_ = (
+        *((name, c_int64) for name in ("nslots", "room", "changed")),
+        *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values")),
+    )
+
+
 _Callback = ctypes.CFUNCTYPE(None, c_void_p)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "set_up": (None, _Callback, c_char_p),
@@ -49,6 +56,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "fix_style": (c_char_p, c_void_p, c_char_p),
     "serial": (c_int64, c_void_p, c_char_p),
     "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
+    "stage": (c_void_p, c_void_p, c_int, c_int),
     "add_helper": (c_int, c_void_p, c_char_p, c_char_p),
     "allocate": (None, c_void_p, *[c_int] * 6),
     "record": (c_int64, c_void_p, c_char_p, c_char_p, c_void_p),
@@ -128,7 +136,9 @@ class PluginLink(Link):
         for peratom, values in enumerate((plan.values, plan.atom_values)):
             for value in values:
                 index = (*value.index, 0, 0)[:2]
-                call["add_value"](channel.fix, peratom, value.kind.encode(), value.name.encode(), *index)
+                call["add_value"](channel.fix, peratom, (value.kind or "a").encode(), value.name.encode(), *index)
+        if staging := plan.staging:
+            self._block = _Block.from_address(call["stage"](channel.fix, staging.molecules, staging.masses))
         channel.nevery, channel.capacity, channel.checkpoint = plan.nevery, self.capacity, plan.checkpoint
         channel.next_sample, channel.due = client.next_sample, client.due()
         call["allocate"](
@@ -172,13 +182,24 @@ class PluginLink(Link):
         shape = self._lammps.setting("nlocal"), len(self.client.plan.atom_values)
         return view(self._channel.atom_values, shape)
 
+    def staged(self, count: int) -> Staged:
+        block, nvalues = self._block, len(self.client.plan.atom_values)
+        return Staged(
+            rows=view(block.rows, (block.nslots, 3), "i8"),
+            since=view(block.since, (block.nslots,), "i8"),
+            counts=view(block.counts, (count,), "i8"),
+            boxes=view(block.boxes, (count, 3, 3)).copy(),
+            values=view(block.values, (count, block.room, nvalues)),
+            changed=bool(block.changed),
+        )
+
     def halt(self) -> None:
         self._channel.halt = 1
 
 
 class PluginHost(Host):
     route = "plugin"
-    keeps_records = True
+    keeps_records = stages = True
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import RunError
 from lmpcorr.host.library import Library
 
@@ -63,7 +63,7 @@ class Group:
 class Value:
     """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
 
-    An attribute of the atoms, such as vx, has no kind, and never stands in a plan.
+    An attribute of the atoms, such as vx, has no kind, and stands in a plan only with `staging`.
     """
 
     kind: str
@@ -82,6 +82,30 @@ VOLUME = Value("b", "volume")
 
 
 @dataclass(frozen=True)
+class Staging:
+    """What tells an atom from others in a `Staged` block, beside its ID."""
+
+    molecules: bool
+    masses: bool
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Per-atom samples, with a slot for each atom of the group that was on this rank for any of them."""
+
+    #: For each slot: a row as in `Members.roster`, and the first sample that it has.
+    rows: Ints
+    since: Ints
+    #: For each sample: how many atoms it has on this rank, and the box's edges as columns.
+    counts: Ints
+    boxes: Floats
+    #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.
+    values: Floats
+    #: Whether `rows` may differ from those of the block before.
+    changed: bool
+
+
+@dataclass(frozen=True)
 class Plan:
     """What a fix asks of LAMMPS."""
 
@@ -92,6 +116,8 @@ class Plan:
     shape: tuple[int, ...]
     values: tuple[Value, ...] = ()
     atom_values: tuple[Value, ...] = ()
+    #: On a host that `stages`: have `atom_values` gathered up to the step that is due.
+    staging: Staging | None = None
     #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
     #: Their names come from `helper_id`.
     helpers: tuple[str, ...] = ()
@@ -182,6 +208,10 @@ class Link(ABC):
     def atom_values(self) -> Floats:
         """During `take`: `plan.atom_values` on this step, with the shape (local atoms, values)."""
 
+    def staged(self, count: int) -> Staged:
+        """During `take`, with `plan.staging`: its `count` samples of `plan.atom_values`."""
+        raise NotImplementedError
+
     @abstractmethod
     def halt(self) -> None:
         """End the current run after this step, and no later run."""
@@ -197,6 +227,8 @@ class Host(ABC):
     route: str
     #: Whether the state of a fix rides in LAMMPS's restart files.
     keeps_records: bool
+    #: Whether it can gather per-atom samples without a call to the fix.
+    stages = False
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         self.lammps = library

@@ -55,11 +55,13 @@ class Ranks:
             self.comm.Alltoall(sent, received)
         return received
 
-    def exchange(self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]) -> NDArray[Any]:
+    def exchange(
+        self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64], out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
         """Send consecutive runs of the 2-D array `rows` to the ranks in turn, and join those that arrive."""
         if self.size == 1:
             return rows
-        incoming = np.empty((int(received.sum()), rows.shape[1]), rows.dtype)
+        incoming = np.empty((int(received.sum()), rows.shape[1]), rows.dtype) if out is None else out
         words = rows.shape[1] * rows.itemsize // 8
         self.comm.Alltoallv(
             *(

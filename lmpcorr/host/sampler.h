@@ -1,5 +1,7 @@
 // The part of the plugin's fix that finds and evaluates c_, f_ and v_ values.
 
+#include "stage.h"
+
 #include "atom.h"
 #include "compute.h"
 #include "domain.h"
@@ -18,7 +20,7 @@ using namespace LAMMPS_NS;
 namespace {
 
 struct Value {
-  char kind;    // c, f or v; b for the box's volume
+  char kind;    // c, f or v; b for the box's volume; a for an attribute of the atoms
   std::string name;
   int row, column;    // from 1; 0 where there is no index
   Compute *compute = nullptr;
@@ -32,11 +34,12 @@ class Sampler : public Fix {
 
  protected:
   bool has_variables = false;
+  std::vector<double> images;
 
   [[noreturn]] void lost(const Value &value, const std::string &what)
   {
-    error->all(FLERR, "fix " + std::string(id) + ": " + value.kind + "_" + value.name + " " + what +
-                   "; restore it, or define the fix again");
+    const std::string prefix = value.kind == 'a' ? "" : std::string{value.kind, '_'};
+    error->all(FLERR, "fix " + std::string(id) + ": " + prefix + value.name + " " + what + "; restore it, or define the fix again");
   }
 
   template <class T> static bool provides(const T *source, const Value &value, bool peratom)
@@ -51,6 +54,10 @@ class Sampler : public Fix {
   void find(Value &value, bool peratom, bigint every)
   {
     if (value.kind == 'b') return;
+    if (value.kind == 'a') {
+      if (value.name == "q" && !atom->q_flag) lost(value, "is gone, as the atoms have no charges");
+      return;
+    }
     bool found;
     if (value.kind == 'c') {
       found = provides(value.compute = modify->get_compute_by_id(value.name), value, peratom);
@@ -103,6 +110,22 @@ class Sampler : public Fix {
     double *vector;
     check(value, input->variable->compute_vector(value.variable, &vector));
     return vector[value.row - 1];
+  }
+
+  Column attribute(const std::string &name)
+  {
+    if (name == "q" || !atom->nlocal) return {atom->q, 1};
+    if (name.size() == 1) return {atom->x[0] + (name[0] - 'x'), 3};
+    if (name.size() == 2) return {(name[0] == 'v' ? atom->v : atom->f)[0] + (name[1] - 'x'), 3};
+    // The image flags, packed as by Atoms.wrapped in atoms.py.
+    images.resize(atom->nlocal);
+    for (size_t i = 0; i < images.size(); i++) {
+      int packed = 0;
+      for (int axis = 0; axis < 3; axis++)
+        packed |= (((atom->image[i] >> IMGBITS * axis & IMGMASK) - IMGMAX + 512) & 1023) << 10 * axis;
+      images[i] = packed;
+    }
+    return {images.data(), 1};
   }
 
   void evaluate_atoms(const Value &value, double *first, int stride)

@@ -1,0 +1,147 @@
+// The part of the plugin's fix that gathers a block of per-atom samples, so that Python runs once for all of them.
+// An atom keeps its slot while LAMMPS reorders its arrays. A slot holds 0 for the samples that its atom was away.
+
+#include "atom.h"
+#include "domain.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+namespace {
+
+// One value of all local atoms.
+struct Column {
+  const double *first;
+  size_t stride;
+};
+
+// A row of Members.roster in atoms.py.
+struct Identity {
+  int64_t key, id;
+  double mass;
+  bool operator==(const Identity &other) const { return key == other.key && id == other.id && mass == other.mass; }
+};
+
+// What Python reads. plugin.py mirrors it, and Staged in protocol.py explains it.
+struct Block {
+  int64_t nslots, room, changed;
+  Identity *rows;
+  int64_t *since, *counts;
+  double *boxes, *values;
+};
+
+class Stage {
+ public:
+  bool active = false, molecules = false, masses = false;
+  Block block{};
+
+  void record(int64_t sample, const LAMMPS_NS::Atom &atom, const LAMMPS_NS::Domain &box, int groupbit,
+              const std::vector<Column> &columns)
+  {
+    if (!sample) begin();
+    if (rearranged(atom)) assign_slots(sample, atom, groupbit);
+    const size_t width = columns.size();
+    make_room(sample, width);
+    double *row = values.data() + sample * room * width;
+    std::fill_n(row, room * width, 0.0);
+    for (auto [place, slot] : members)
+      for (size_t j = 0; j < width; j++) row[slot * width + j] = columns[j].first[place * columns[j].stride];
+    counts.push_back(members.size());
+    auto edge = [&](int axis) { return box.boxhi[axis] - box.boxlo[axis]; };
+    boxes.insert(boxes.end(), {edge(0), box.xy, box.xz, 0, edge(1), box.yz, 0, 0, edge(2)});
+    block = {(int64_t) rows.size(), (int64_t) room, changed, rows.data(), since.data(), counts.data(), boxes.data(),
+             values.data()};
+  }
+
+ private:
+  bool changed = false;
+  size_t room = 0;
+  std::string layout;
+  std::vector<Identity> rows;
+  std::vector<int64_t> since, counts;
+  std::vector<double> boxes, values;
+  std::vector<std::pair<int, int>> members;    // the place in LAMMPS's arrays, and the slot
+  std::vector<unsigned> slot_at;               // the slot that each place had last
+  std::unordered_map<int64_t, unsigned> slot_of_id;
+
+  void begin()
+  {
+    // Slots of atoms that have left would go on travelling.
+    changed = counts.empty() || rows.size() - members.size() > rows.size() / 16;
+    if (changed) {
+      layout.clear();
+      rows.clear();
+      slot_of_id.clear();
+    }
+    since.assign(rows.size(), 0);
+    counts.clear();
+    boxes.clear();
+  }
+
+  bool rearranged(const LAMMPS_NS::Atom &atom)
+  {
+    size_t end = 0;
+    bool differs = false;
+    auto compare = [&](const auto *array, size_t length) {
+      const std::string_view bytes((const char *) array, length * sizeof(*array));
+      if (differs || layout.compare(end, bytes.size(), bytes)) {
+        differs = true;
+        layout.resize(end);
+        layout += bytes;
+      }
+      end += bytes.size();
+    };
+    compare(&atom.nlocal, 1);
+    compare(atom.tag, atom.nlocal);
+    compare(atom.mask, atom.nlocal);
+    if (molecules) compare(atom.molecule, atom.nlocal);
+    if (masses && atom.rmass_flag) compare(atom.rmass, atom.nlocal);
+    else if (masses) compare(atom.type, atom.nlocal), compare(atom.mass + 1, atom.ntypes);
+    return differs;
+  }
+
+  void assign_slots(int64_t sample, const LAMMPS_NS::Atom &atom, int groupbit)
+  {
+    members.clear();
+    slot_at.resize(atom.nlocal);
+    for (int i = 0; i < atom.nlocal; i++) {
+      if (!(atom.mask[i] & groupbit)) continue;
+      const double mass = !masses ? 1.0 : atom.rmass_flag ? atom.rmass[i] : atom.mass[atom.type[i]];
+      const Identity who{molecules ? atom.molecule[i] : atom.tag[i], atom.tag[i], mass};
+      if (!holds(slot_at[i], who)) slot_at[i] = find(who, sample);
+      members.emplace_back(i, slot_at[i]);
+    }
+  }
+
+  bool holds(size_t slot, const Identity &who) const { return slot < rows.size() && rows[slot] == who; }
+
+  unsigned find(const Identity &who, int64_t sample)
+  {
+    unsigned &slot = slot_of_id.try_emplace(who.id, rows.size()).first->second;
+    if (holds(slot, who)) return slot;
+    slot = rows.size();
+    rows.push_back(who);
+    since.push_back(sample);
+    changed = true;
+    return slot;
+  }
+
+  void make_room(size_t sample, size_t width)
+  {
+    if (rows.size() > room || (!sample && rows.size() < room / 2)) {
+      const size_t wanted = rows.size() + rows.size() / 32;
+      std::vector<double> moved(sample * wanted * width);
+      for (size_t t = 0; t < sample; t++)
+        std::copy_n(values.data() + t * room * width, room * width, moved.data() + t * wanted * width);
+      values.swap(moved);
+      room = wanted;
+    }
+    values.resize(std::max(values.size(), (sample + 1) * room * width));
+  }
+};
+
+}    // namespace
