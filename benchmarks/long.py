@@ -1,6 +1,7 @@
-"""ave/correlate/long/py against LAMMPS's own fix, and what ave/msd/py adds to a run."""
+"""ave/correlate/long/py against LAMMPS's own fix, and what ave/msd/py adds to a run (alone with `msd`)."""
 
 import statistics
+import sys
 
 from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
 
@@ -31,11 +32,14 @@ def msd():
     (plain, _), (ours, driver) = liquid(10), liquid(10)
     driver.msd("m", 10, 2000)
     seconds(plain, 1000), seconds(ours, 1000)
-    base, slow = side_by_side([plain, ours], 20, 500)
-    report("MSD of 4,000 atoms every 10 steps: added to the plain run", added(slow, base), "%", most=3)
+    # The end of a run ends a block of samples, so very short turns would measure something else.
+    base, slow = side_by_side([plain, ours], 160, 125)
+    name = f"MSD of 4,000 atoms every 10 steps, {plain.extract_setting('world_size')} rank(s): added to the plain run"
+    report(name, added(slow, base), "%", most=3)
 
 
 if __name__ == "__main__":
-    memory()
-    against_native()
+    if sys.argv[1:] != ["msd"]:
+        memory()
+        against_native()
     msd()
