@@ -18,6 +18,7 @@ import math
 import sys
 from collections import deque
 from ctypes import c_char_p, c_double, c_int, c_void_p
+from functools import partial
 
 import numpy as np
 
@@ -57,11 +58,13 @@ class Chain(Link):
         self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
         self._published = np.full(math.prod(client.plan.shape), np.nan)
-        self._extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
+        extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
+        self._compute_row = partial(extract, host.lammps.handle, self._id("row").encode(), _GLOBAL, _VECTOR)
         self._extract_fix = host.lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
         self._set_element = host.lammps.function("fix_external_set_vector", None, c_char_p, c_int, c_double)
-        self._row_id = self._id("row").encode()
-        self._row: Floats | None = None
+        # A force step leaves the caches cold, and a memoryview runs through far less code than NumPy does.
+        self._numbers, self._width = self._samples.ravel().data, len(client.plan.values)
+        self._row: memoryview | None = None
         self._function = f"_lmpcorr_step_{next(_serial)}"
         self._parts: list[tuple[str, str]] = []
         if earlier:
@@ -191,11 +194,11 @@ class Chain(Link):
             self.checkpoint()
 
     def _sample(self, step: int) -> None:
-        if self._samples.size:
-            address = self._extract(self._lammps.handle, self._row_id, _GLOBAL, _VECTOR)
+        if width := self._width:
+            address = self._compute_row()
             if self._row is None:
-                self._row = view(address, self._samples.shape[1:])
-            self._samples[self._count] = self._row
+                self._row = memoryview(view(address, (width,)))
+            self._numbers[self._count * width : (self._count + 1) * width] = self._row
         self._count += 1
         self._next += self.client.plan.nevery
         if step >= self._due or self._count == self.capacity or self._next > self._clock.last_step.value:
