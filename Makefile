@@ -27,6 +27,7 @@ benchmark: $(VENVS)
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/long.py msd
 	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long; do .venv-system/bin/python benchmarks/$$name.py; done)
+	$(if $(SYSTEM_LAMMPS),for name in vacf.py 'long.py msd'; do mpirun -n 2 .venv-system/bin/python benchmarks/$$name; done)
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
