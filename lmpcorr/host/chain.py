@@ -197,7 +197,7 @@ class Chain(Link):
         if width := self._width:
             address = self._compute_row()
             if self._row is None:
-                self._row = memoryview(view(address, (width,)))
+                self._row = view(address, (width,)).data
             self._numbers[self._count * width : (self._count + 1) * width] = self._row
         self._count += 1
         self._next += self.client.plan.nevery
