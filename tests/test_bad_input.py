@@ -114,6 +114,20 @@ def test_reset_timestep(sim):
     assert "from 25 to 26" in sim.program(program, fails=True)
 
 
+def test_pre_no_right_after_the_definition(sim):
+    script = LIQUID + "run 10\nfix a all ave/correlate/py 3 2 6 c_p[1]\nrun 20 pre no\nrun 12\n"
+    output = sim.run(script, 2) if sim.route == "plugin" else sim.error(script, 2)
+    assert "`run ... pre no` skipped the fix's setup, so it has no samples from step 10 to 30" in output
+
+
+def test_pre_no_right_after_a_redefinition(plugin):
+    fix = "fix a all ave/correlate/py 3 2 6 c_p[1] ave running file a\n"
+    output = plugin.run(LIQUID + fix + "run 10\n" + fix + "run 20 pre no\nrun 12\n")
+    assert output.count("no samples from step 10 to 30") == 1
+    assert plugin.blocks("a")[42][:, 1].tolist() == [5, 4]
+    assert "no samples" not in plugin.run(LIQUID + fix + "minimize 0 0 5 50\nrun 6\nrun 6 pre no\n")
+
+
 def test_a_full_disk_leaves_whole_blocks(sim):
     script = LIQUID + "fix a all ave/correlate/py 1 20 20 c_p[*] file a.dat\nrun 1000"
     sim.write("in.full", script)

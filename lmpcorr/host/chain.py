@@ -23,10 +23,11 @@ from functools import partial
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import end_job, shielded
 from lmpcorr.host.layout import Clock, Layout
 from lmpcorr.host.library import rows_view, view
-from lmpcorr.host.protocol import VOLUME, Client, Host, Link, Plan, Value, helper_id, reset_error
+from lmpcorr.host.protocol import VOLUME, Client, Host, Link, Plan, Value, helper_id, missed_steps, reset_error
 
 _GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
 _MINIMIZING = 2
@@ -53,7 +54,7 @@ class Chain(Link):
         self._host, self._lammps, self._layout = host, host.lammps, layout
         self._clock = Clock(host.lammps)
         self._seen = self._clock.step.value
-        self._minimized = self._idle = False
+        self._set_up = self._minimized = self._idle = False
         self._samples = np.zeros((self.capacity, len(client.plan.values)))
         self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
@@ -168,8 +169,12 @@ class Chain(Link):
             step > self._seen and clock.last_step.value != step + clock.nsteps.value
         )
         if not frame and not 0 <= step - self._seen <= self._minimized:
-            raise reset_error(self._seen, step)
-        self._seen = step
+            error = reset_error(self._seen, step)
+            if not self._set_up and step > self._seen:
+                # From here the two causes look the same.
+                raise RunError(f"{error}. Or else {missed_steps(self._seen, step)}")
+            raise error
+        self._seen, self._set_up = step, True
         self._minimized = self._clock.mode.value == _MINIMIZING
         if not self._minimized:
             self.flush()

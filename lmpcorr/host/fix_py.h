@@ -15,7 +15,7 @@
 
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT };
+enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED };
 
 // What one fix and Python share. The fix owns all of it, so either side may go away first.
 struct Channel {
@@ -105,6 +105,7 @@ class FixPy : public Sampler {
   void setup(int) override
   {
     channel.seen = update->ntimestep;
+    set_up = true;
     call(BEGIN);
     if (update->ntimestep == channel.next_sample) sample();
     else modify->addstep_compute_all(channel.next_sample);
@@ -112,6 +113,7 @@ class FixPy : public Sampler {
 
   void end_of_step() override
   {
+    if (!set_up) return;    // `pre no`, in the place of an earlier fix with this ID
     if (channel.seen == update->ntimestep) return;    // a frame of `rerun`, which setup has dealt with
     if (++channel.seen != update->ntimestep) {
       --channel.seen;
@@ -128,6 +130,7 @@ class FixPy : public Sampler {
 
   void post_run() override
   {
+    if (!set_up && update->whichflag == 1 && channel.seen != update->ntimestep) call(MISSED);
     channel.seen = update->ntimestep;
     if (channel.count) call(FLUSH);
     if (halted) timer->reset_timeout();
@@ -159,7 +162,7 @@ class FixPy : public Sampler {
   std::vector<std::string> words;
   std::vector<double> samples, output, atom_table;
   time_t polled = 0;
-  bool halted = false;
+  bool set_up = false, halted = false;
 
   bool try_call(Event event)
   {

@@ -15,11 +15,11 @@ from lmpcorr.host.build import plugin_path
 from lmpcorr.host.callbacks import describe, end_job, shielded
 from lmpcorr.host.invoke import parse_variables
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Staged, Variable, reset_error
+from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Staged, Variable, missed_steps, reset_error
 
 
 class _Event(IntEnum):
-    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT = range(7)
+    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED = range(8)
 
 
 class _Channel(ctypes.Structure):
@@ -162,6 +162,8 @@ class PluginLink(Link):
             channel.next_sample, channel.due = self.client.next_sample, self.client.due()
         elif event == _Event.CHECKPOINT:
             self.checkpoint()
+        elif event == _Event.MISSED:
+            self._host.warn(f"fix {self.client.id}: {missed_steps(channel.seen, self._lammps.step)}")
         elif event == _Event.SAVE:
             if not self._lammps.running:
                 self._host.checkpoint_or_warn(self)

@@ -145,6 +145,13 @@ def reset_error(before: int, now: int) -> RunError:
     )
 
 
+def missed_steps(before: int, now: int) -> str:
+    return (
+        f"`run ... pre no` skipped the fix's setup, so it has no samples from step {before} to {now}; "
+        "leave `pre no` out of the first run after the definition"
+    )
+
+
 class Client(Protocol):
     """A fix, as its host sees it."""
 
