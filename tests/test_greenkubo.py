@@ -66,6 +66,7 @@ def test_what_is_flagged():
     for n in (0, 1, 100):
         found = lmpcorr.green_kubo(process(2, n))
         assert not found.converged and np.isnan(found.value) and "too few samples" in failed(found)["samples"]
+    assert list(failed(lmpcorr.green_kubo(process(3, 9000)))) == ["correlation times in all components"]
     assert list(failed(lmpcorr.green_kubo(process(3) + 0.5))) == ["mean flux in standard errors"]
     assert lmpcorr.green_kubo(process(3) + 1e6, mean="subtract").converged
     assert "smaller Nevery" in failed(lmpcorr.green_kubo(process(4, 100000)[::30]))["samples per decay time"]

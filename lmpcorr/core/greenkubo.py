@@ -21,7 +21,7 @@ from lmpcorr.errors import InputError
 MIN_SAMPLES = 256
 #: STACIE asks for 20 points of the spectrum for each parameter of the model.
 _POINTS_PER_PARAMETER = 20
-_MAX_Z, _AMOUNT = 3.0, 1500
+_MAX_Z, _AMOUNT = 3.0, 4000
 #: Squares of larger numbers would overflow.
 LARGEST = 1e140
 _CURVE_POINTS = 200
@@ -123,6 +123,7 @@ def integrate(fluxes: Sequence[Flux], prefactors: Sequence[float], spacing: floa
         at_least("points in the fit", points, needed, longer(1.5 * needed / points)),
         at_least("length in correlation times", shortest / result.acint, 100, longer(200 * result.acint / shortest)),
         # A slow part of the function shows only once its bump in the spectrum stands out from the noise.
+        # An estimate that misses it has a short correlation time too, and so passes the other checks first.
         at_least("correlation times in all components", amount, _AMOUNT, longer(1.5 * _AMOUNT / amount)),
         at_most("relative error", result.acint_std / result.acint, 0.5, longer(4)),
         at_most("misfit Z-score", result.props["cost_zscore"], _MAX_Z, misfit),
