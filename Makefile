@@ -26,7 +26,7 @@ benchmark: $(VENVS)
 	for name in correlate files vacf long overhead calibration liquid stopping exact; do .venv/bin/python benchmarks/$$name.py; done
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/long.py msd
-	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long; do .venv-system/bin/python benchmarks/$$name.py; done)
+	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long overhead; do .venv-system/bin/python benchmarks/$$name.py; done)
 	$(if $(SYSTEM_LAMMPS),for name in vacf.py 'long.py msd'; do mpirun -n 2 .venv-system/bin/python benchmarks/$$name; done)
 
 .venv/ready: pyproject.toml
