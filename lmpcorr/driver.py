@@ -18,9 +18,9 @@ from lmpcorr.errors import InputError, choices, prefixed
 from lmpcorr.fixes import STYLES
 from lmpcorr.fixes.base import Fix
 from lmpcorr.host import words
+from lmpcorr.host.calls import take_over
 from lmpcorr.host.library import Library
-from lmpcorr.host.routes import ROUTES, choose_route
-from lmpcorr.host.script import suffix_in
+from lmpcorr.host.routes import connect
 
 _drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary()
 
@@ -33,9 +33,10 @@ def attach(lmp: Any, route: str | None = None) -> Driver:
     lammps = Library(lmp)
     driver = _drivers.get(lammps.handle)
     if driver is None or driver._host.lammps.closed:
-        driver = _drivers[lammps.handle] = Driver(lammps, choose_route(lammps, route))
+        driver = _drivers[lammps.handle] = Driver(lammps, route)
         # The driver has to live as long as the instance, whose fixes call into it.
         lmp._lmpcorr_driver = driver
+        take_over(lmp, driver._host)
     elif route and route != driver.route:
         raise InputError(f"this instance is already attached by the {driver.route} route; leave out route=")
     return driver
@@ -47,9 +48,8 @@ class Driver:
     Under MPI, call its methods on all ranks of the instance, between runs.
     """
 
-    def __init__(self, lammps: Library, route: str) -> None:
-        self._host = ROUTES[route](lammps, self._define, list(STYLES))
-        self._host.suffix_py = suffix_in(getattr(lammps.lmp, "_lmpcorr_flags", []))
+    def __init__(self, lammps: Library, route: str | None) -> None:
+        self._host = connect(lammps, self._define, list(STYLES), route)
 
     @property
     def route(self) -> str:
@@ -72,12 +72,12 @@ class Driver:
     def fix(self, line: str) -> Fix[Any]:
         """Define a fix from `ID group style arguments...`, with quotes and variables as in a script."""
         self._check_idle()
-        commands = [text for _, joined in words.logical_lines(line) if (text := words.uncommented(joined).strip())]
+        commands = [text for joined in words.logical_lines(line) if (text := words.uncommented(joined).strip())]
         if len(commands) != 1:
             raise InputError("give one fix command; end a line with & to continue it on the next")
         with prefixed(f"fix {commands[0].removeprefix('fix ').split()[0]}"):
             found = words.split(self._host.lammps.expand(commands[0]))
-        return self._define(found[1:] if found[:1] == ["fix"] and "/" not in "".join(found[2:3]) else found)
+        return self._announced(found[1:] if found[:1] == ["fix"] and "/" not in "".join(found[2:3]) else found)
 
     def correlate(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
@@ -142,7 +142,8 @@ class Driver:
                 raise InputError(f"cannot open the input script {name}; check its name and permissions")
 
         self._host.ranks.on_root(check)
-        self._host.file(name)
+        with self._host.attended():
+            self._host.file(name)
 
     def _check_idle(self) -> None:
         if self._host.lammps.running:
@@ -156,7 +157,11 @@ class Driver:
                 found += [name] * value
             elif value is not None:
                 found += [name, *_spelled(value)]
-        return self._define([str(word) for word in found])
+        return self._announced([str(word) for word in found])
+
+    def _announced(self, found: list[str]) -> Fix[Any]:
+        self._host.lammps.echo(" ".join(["fix", *" ".join(found).split()]))
+        return self._define(found)
 
     def _define(self, found: list[str]) -> Fix[Any]:
         host = self._host

@@ -1,15 +1,43 @@
-"""The way in from a plain `lmp`, through its `python` command."""
+"""The ways in from a plain `lmp`: its `python` command, and the file of `lmpcorr plugin`."""
 
+import ctypes
 import os
 import signal
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lmpcorr.errors import InputError, LmpcorrError
 from lmpcorr.host.resources import limit_threads_at_import
 
+if TYPE_CHECKING:
+    from lmpcorr.driver import Driver
+
 #: Nothing else in a plain lmp would keep the drivers alive.
 _drivers: set[object] = set()
+
+
+def _driver(pointer: Any, route: str | None = None) -> "Driver":
+    limit_threads_at_import()
+    if not sys.argv[0] and not sys.orig_argv:
+        # Python has taken Ctrl-C from lmp, which would otherwise end at once.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        from lammps import lammps
+
+        from lmpcorr.driver import attach
+
+        driver = attach(lammps(ptr=pointer), route)
+    except (LmpcorrError, ImportError) as error:
+        print(f"ERROR: lmpcorr: {error}; `lmpcorr doctor` checks the installation", file=sys.stderr, flush=True)
+        os._exit(1)
+    _drivers.add(driver)
+    return driver
+
+
+def start(address: int) -> None:
+    """Make the /py styles known to the LAMMPS at `address`."""
+    capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCapsule_New", ctypes.pythonapi))
+    _driver(capsule(address, None, None), "plugin")
 
 
 def lmpcorr_command(pointer: Any, line: str) -> None:
@@ -17,24 +45,9 @@ def lmpcorr_command(pointer: Any, line: str) -> None:
 
     An error ends the job, as it does for any other command of a script.
     """
-    limit_threads_at_import()
-    if not sys.argv[0] and not sys.orig_argv:
-        # Python has taken Ctrl-C from lmp, which would otherwise end at once.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        from lmpcorr.host.launch import load_mpi
-
-        load_mpi()
-        from lammps import lammps
-
-        from lmpcorr.driver import attach
-        from lmpcorr.host.callbacks import end_job
-
-        driver = attach(lammps(ptr=pointer))
-    except (LmpcorrError, ImportError) as error:
-        print(f"ERROR: lmpcorr: {error}; `lmpcorr doctor` checks the installation", file=sys.stderr, flush=True)
-        os._exit(1)
-    _drivers.add(driver)
+    driver = _driver(pointer)
+    streams = driver._host.lammps.streams
+    outer, streams.line = streams.line, line
     try:
         command, rest = [*line.split(None, 1), "", ""][:2]
         if command == "fix" and rest:
@@ -44,4 +57,5 @@ def lmpcorr_command(pointer: Any, line: str) -> None:
         else:
             raise InputError(f"lmpcorr_command cannot do '{line}'; give it a fix or an unfix command")
     except BaseException as error:
-        end_job(driver._host, error)
+        driver._host.end_job(error)
+    streams.line = outer

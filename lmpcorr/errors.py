@@ -8,6 +8,9 @@ from contextlib import contextmanager
 class LmpcorrError(Exception):
     """The base of all that lmpcorr raises. The message gives the cause and the remedy."""
 
+    #: Whether LAMMPS's screen and log have it already.
+    _logged = False
+
 
 class InputError(LmpcorrError, ValueError):
     """A command, an argument or a file is wrong."""

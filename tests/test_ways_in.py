@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from simulation import LIQUID
 
 from lmpcorr.host import words
-from lmpcorr.host.script import Translator
 
 FIX = "ave/correlate/py 2 5 10 c_p[1]"
 
@@ -169,8 +168,3 @@ def test_quotes_protect_spaces_comments_and_dollars(items):
     expanded = words.substitute(words.uncommented(line), lambda reference: str(len(reference)))
     assert words.split(expanded) == [text for _, text in items] + ["2", "7", "8"]
 
-
-@given(st.lists(st.sampled_from(["run 1", "fix a all nve # x/py", "print 'unfix a' &", '"""', "if a then 'b'", ""])))
-def test_other_lines_are_not_translated(lines):
-    script = "\n".join(lines)
-    assert Translator().script(script).startswith(script + "\n")

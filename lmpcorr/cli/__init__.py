@@ -13,6 +13,7 @@ _COMMANDS = {
     "average": ("weighted and periodic averages of a series on disk", "lmpcorr average COLVAR --skip 1 --clear 100"),
     "transport": ("a transport coefficient from series on disk", "lmpcorr transport viscosity eta.*.series"),
     "plot": ("draw a correlation function, a spectrum, a series or a report", "lmpcorr plot J0Jt.dat -o flux.png"),
+    "plugin": ("print the file for `plugin load` in a plain lmp", "lmp -var lmpcorr $(lmpcorr plugin) -in in.run"),
     "doctor": ("check LAMMPS, MPI, the compiler and the route", "lmpcorr doctor"),
 }
 

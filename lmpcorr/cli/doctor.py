@@ -28,10 +28,20 @@ def _instance() -> Any:
     return open_lammps(["-log", "none", "-screen", "none", "-nocite"])
 
 
-def _mpi() -> str:
-    from lmpcorr.host.launch import first_line, load_mpi
+@cache
+def _host() -> Any:
+    from lmpcorr.driver import attach
 
-    return f"{first_line(load_mpi().Get_library_version())}, through mpi4py {sys.modules['mpi4py'].__version__}"
+    return attach(_instance())._host
+
+
+def _mpi() -> str:
+    from lmpcorr.host.launch import first_line
+
+    if not _instance().has_mpi_support:
+        return "none, as this LAMMPS is serial"
+    version = sys.modules["mpi4py.MPI"].Get_library_version()
+    return f"{first_line(version)}, through mpi4py {sys.modules['mpi4py'].__version__}"
 
 
 def _lammps() -> str:
@@ -41,6 +51,8 @@ def _lammps() -> str:
 def _launcher() -> str:
     from lmpcorr.host.launch import load_mpi
 
+    if not _instance().has_mpi_support:
+        return "not needed"
     found = shutil.which("mpirun")
     beside = shutil.which("mpirun", path=os.path.dirname(sys.executable))
     if not found:
@@ -52,22 +64,15 @@ def _launcher() -> str:
 
 
 def _route() -> str:
-    from lmpcorr.host.library import Library
-    from lmpcorr.host.routes import choose_route, obstacles
-
-    lammps = Library(_instance())
-    others = [f"not {route}: {reason}" for route, reason in obstacles(lammps).items() if reason]
-    return choose_route(lammps) + (f" ({'; '.join(others)})" if others else "")
+    return _host().route + _host().reason
 
 
 def _compiler() -> str:
-    from lmpcorr.host.build import compiler, plugin_path
-    from lmpcorr.host.library import Library
+    from lmpcorr.host.plugin.build import compiler, plugin_path
 
-    if _route().startswith("invoke"):
+    if _host().route == "invoke":
         return "not needed on this route"
-    lammps = Library(_instance())
-    path = lammps.ranks.on_root(lambda: plugin_path(lammps))
+    path = _host().ranks.on_root(lambda: plugin_path(_host().lammps))
     try:
         return f"{' '.join(compiler())}; the plugin is {path}"
     except SetupError:
@@ -94,9 +99,9 @@ def main(argv: list[str]) -> int:
     )
     print(f"lmpcorr   {__version__}, on Python {sys.version.split()[0]} ({sys.executable})")
     checks: dict[str, Callable[[], str]] = {
+        "LAMMPS": _lammps,
         "MPI": _mpi,
         "mpirun": _launcher,
-        "LAMMPS": _lammps,
         "route": _route,
         "compiler": _compiler,
         "trial": _trial,

@@ -12,7 +12,7 @@ usage: lmpcorr run [flags of lmp]
 
 Run a LAMMPS input script, from -in FILE or standard input, with lmpcorr's /py fix styles.
 All flags are those of lmp; `lmpcorr run -h` lists them. With -sf py, the script's native
-correlation fixes become their /py versions.
+correlation fixes become their /py versions; -sf hybrid py omp adds threads.
 
 example: mpirun -n 4 lmpcorr run -sf py -var T 1.2 -in in.kappa"""
 
@@ -30,13 +30,18 @@ def main(flags: list[str]) -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     from lmpcorr.driver import attach
     from lmpcorr.host.launch import open_lammps
-    from lmpcorr.host.library import Library
+    from lmpcorr.host.library import LammpsError, Library
 
     script = _script(flags)
     lmp = open_lammps(flags)
     ranks = Library(lmp).ranks
     try:
         driver = attach(lmp)
+    except LmpcorrError as error:
+        if ranks.rank == 0:
+            print(f"ERROR: {error}", file=sys.stderr)
+        ranks.exit(1, together=True)
+    try:
         with tempfile.TemporaryFile() as copy:
             if script is None and ranks.rank == 0:
                 # From a file, `jump SELF` works too.
@@ -44,12 +49,7 @@ def main(flags: list[str]) -> int:
                 copy.seek(0)
             driver.file(script or f"/dev/fd/{copy.fileno()}")
     except LmpcorrError as error:
-        # LAMMPS has raised an error of one rank if it asks for an abort, and has shown its own errors.
-        alone = "Abort" in type(error.__cause__).__name__
-        if ranks.rank == 0 or alone:
-            print(f"ERROR: {error}", file=sys.stderr)
-        if error.__cause__ is None:
-            attach(lmp)._host.log(f"ERROR: {error}")
-        ranks.exit(1, together=not alone)
+        # LAMMPS asks for an abort if the error may be of one rank.
+        driver._host.end_job(error, alone=isinstance(error, LammpsError) and type(error.original) is not Exception)
     lmp.close()
     return 0

@@ -166,7 +166,14 @@ class Accumulating(Fix[R]):
         ranks, step = self._ranks, self._host.lammps.step
         with open_file() if ranks.rank == 0 else nullcontext() as file:
             saved = checkpoint.unpack(ranks.broadcast(checkpoint.read_state(file) if file else b""))
-            _compare(saved["settings"], self._settings())
+            settings = self._settings()
+            if settings.get("ave") != "one":
+                # Without windows, Nfreq only says how often the sums are written.
+                saved["settings"].pop("Nfreq")
+            if self.style == "ave/correlate/long/py" and len(saved["settings"]["values"]) == len(settings["values"]):
+                # As LAMMPS's own fix, which does not know the names.
+                saved["settings"].pop("values")
+            _compare(saved["settings"], settings)
             self._restore(saved["state"], saved["histories"] is not None)
             if saved["histories"] is not None:
                 scatter(ranks, self._histories(), file)

@@ -11,7 +11,8 @@ from lmpcorr.errors import RunError
 from lmpcorr.fixes.arguments import choice
 from lmpcorr.host.atoms import Members, fingerprint
 from lmpcorr.host.owners import Owners
-from lmpcorr.host.protocol import Host, Staged
+from lmpcorr.host.plan import Staged
+from lmpcorr.host.protocol import Host
 
 CENTRE_KEYWORDS = {"per": choice("atom", "molecule"), "drift": choice("keep", "subtract")}
 #: A block holds up to this many samples, and about this many numbers on each rank.

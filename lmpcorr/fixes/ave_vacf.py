@@ -13,7 +13,7 @@ from lmpcorr.fixes.base import Fix
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
 from lmpcorr.formats.output import replace
 from lmpcorr.formats.spectrum import spectrum_text
-from lmpcorr.host.protocol import Value
+from lmpcorr.host.plan import Value
 
 #: More of the spectrum's area than this, in the top fifth of its range, is a sign of aliasing.
 _ALIASED = 0.01

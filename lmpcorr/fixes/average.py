@@ -12,7 +12,7 @@ from lmpcorr.fixes.arguments import FORMAT, PATH, START, Arguments, Keyword, che
 from lmpcorr.fixes.base import next_multiple
 from lmpcorr.formats.colvar import bound, colvar_header
 from lmpcorr.formats.output import BlockFile, rows_text
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.plan import Plan
 from lmpcorr.host.values import Resolver
 
 

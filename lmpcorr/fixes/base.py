@@ -13,7 +13,8 @@ from lmpcorr.core.records import Record
 from lmpcorr.errors import InputError, RunError, size_text
 from lmpcorr.fixes.arguments import Arguments
 from lmpcorr.formats.output import BlockFile, check_writable
-from lmpcorr.host.protocol import Host, Link, Plan
+from lmpcorr.host.plan import Plan
+from lmpcorr.host.protocol import Host, Link
 from lmpcorr.host.resources import free_memory, limited_threads
 
 R = TypeVar("R", bound=Record)
@@ -55,6 +56,10 @@ class Fix(ABC, Generic[R]):
             step = next_multiple(self.next_sample, self.plan.nfreq)
             raise RunError(f"fix {self.id} has no output yet; run to step {step} for the first")
         return self._result
+
+    @property
+    def has_samples(self) -> bool:
+        return self._timestep is not None
 
     @abstractmethod
     def _configure(self, arguments: Arguments) -> None:

@@ -5,7 +5,7 @@ from lmpcorr.core.correlator import MEANS, LagMeans
 from lmpcorr.core.pairs import TYPES, pair_labels, pairs_of
 from lmpcorr.fixes.arguments import Arguments, choice
 from lmpcorr.fixes.windowed import Windowed
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.plan import Plan
 from lmpcorr.host.values import Resolver
 
 

@@ -14,7 +14,7 @@ from lmpcorr.fixes.atom_stream import AtomStream
 from lmpcorr.fixes.histories import History
 from lmpcorr.fixes.windowed import Windowed
 from lmpcorr.host.atoms import ATTRIBUTES
-from lmpcorr.host.protocol import Plan, Value
+from lmpcorr.host.plan import Plan, Value
 from lmpcorr.host.values import Resolver
 
 

@@ -8,7 +8,7 @@ from lmpcorr.fixes.accumulating import Accumulating
 from lmpcorr.fixes.arguments import FLAG, FORMAT, MAX_INT, PATH, PREFACTOR, START, TEXT, Arguments, choice, integer
 from lmpcorr.formats.correlation import LONG_OPENING, long_block, long_header
 from lmpcorr.formats.output import BlockFile
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.plan import Plan
 from lmpcorr.host.values import Resolver
 
 LADDER_KEYWORDS = {

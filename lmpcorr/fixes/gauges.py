@@ -10,7 +10,8 @@ from lmpcorr.core.estimate import at_most
 from lmpcorr.errors import InputError
 from lmpcorr.fixes.paths import Paths
 from lmpcorr.host.atoms import Atoms
-from lmpcorr.host.protocol import Host, Link, Value, helper_id
+from lmpcorr.host.plan import Value, helper_id
+from lmpcorr.host.protocol import Host, Link
 
 _CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 

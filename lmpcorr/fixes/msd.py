@@ -15,7 +15,7 @@ from lmpcorr.fixes.histories import History
 from lmpcorr.fixes.paths import Paths
 from lmpcorr.formats.correlation import EVEN_OPENING, MSD_TITLE, even_block, even_header
 from lmpcorr.formats.output import BlockFile
-from lmpcorr.host.protocol import Plan
+from lmpcorr.host.plan import Plan
 
 
 class Following(Accumulating[R]):

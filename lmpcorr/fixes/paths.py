@@ -12,7 +12,8 @@ from lmpcorr.core.ladder import Ladder
 from lmpcorr.fixes.atom_stream import AtomStream
 from lmpcorr.fixes.histories import History
 from lmpcorr.host.atoms import Box
-from lmpcorr.host.protocol import Host, Link, Plan, Value
+from lmpcorr.host.plan import Plan, Value
+from lmpcorr.host.protocol import Host, Link
 
 #: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
 _JUMP = 0.01

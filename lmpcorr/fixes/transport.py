@@ -21,7 +21,7 @@ from lmpcorr.formats import report as reports
 from lmpcorr.formats.output import encode, replace, replacing
 from lmpcorr.formats.replica import replica_text
 from lmpcorr.host.atoms import Box
-from lmpcorr.host.protocol import VOLUME, Plan, Value
+from lmpcorr.host.plan import VOLUME, Plan, Value
 from lmpcorr.host.values import Resolver
 
 #: A new fit is made when there are this many times the samples of the last.
@@ -87,7 +87,7 @@ class Transport(Following[Estimate]):
             shape=(6,),
             values=(temperature, VOLUME, *flux),
             helpers=tuple(helpers),
-            halts=options["until"] is not None,
+            halts=options["until"] is not None or any(peer.plan.halts for peer in self._peers()),
         )
         if self._blocks:
             self.plan = self._paths.plan(self.plan)

@@ -8,7 +8,7 @@ from lmpcorr.fixes.arguments import Arguments
 from lmpcorr.fixes.atom_stream import changed_group
 from lmpcorr.fixes.base import Fix
 from lmpcorr.host.atoms import Members, fingerprint
-from lmpcorr.host.protocol import Plan, Value, helper_id
+from lmpcorr.host.plan import Plan, Value, helper_id
 
 
 class Vacf(Fix[Values]):

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import InputError
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Host, Staging
+from lmpcorr.host.plan import Staging
+from lmpcorr.host.protocol import Host
 
 #: The per-atom values that need no compute: LAMMPS's array, and the column in it.
 ATTRIBUTES: dict[str, tuple[str, int | None]] = {

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import sys
 from ctypes import c_char_p, c_double, c_int, c_int64, c_void_p
 from typing import Any
 
@@ -13,6 +14,7 @@ from lmpcorr.errors import InputError, SetupError
 from lmpcorr.host import words
 from lmpcorr.host.launch import check_mpi
 from lmpcorr.host.ranks import Ranks
+from lmpcorr.host.streams import Streams
 
 
 def view(address: int | None, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
@@ -35,6 +37,12 @@ def rows_view(address: int | None, shape: tuple[int, int]) -> NDArray[np.float64
     return view(c_void_p.from_address(address).value if address and shape[0] else None, shape)
 
 
+class LammpsError(InputError):
+    """LAMMPS has refused a command. `original` is what the `lammps` module would have raised."""
+
+    original: Exception
+
+
 class Library:
     """One LAMMPS instance.
 
@@ -51,6 +59,16 @@ class Library:
         self._setting = self.function("extract_setting", c_int, c_char_p)
         self.atom_address = self.function("extract_atom", c_void_p, c_char_p)
         self.ranks = Ranks(self._communicator())
+        #: Whether LAMMPS lives on after an error.
+        self.exceptions = bool(lmp.lib.lammps_config_has_exceptions())
+        self.streams = Streams(self._handle, self.exceptions)
+        self._mode = self.function("is_running", c_int)
+        self._has_error = self.function("has_error", c_int)
+        # These let other threads run.
+        self._runners = {
+            name: ctypes.CFUNCTYPE(None, c_void_p, c_char_p)((f"lammps_{name}", lmp.lib))
+            for name in ("command", "commands_string", "file")
+        }
 
     def function(self, name: str, result: Any, *arguments: Any) -> Any:
         """`lammps_<name>`, which takes the handle first."""
@@ -58,8 +76,7 @@ class Library:
 
     def _communicator(self) -> Any:
         mpi = check_mpi(self.lmp.lib)
-        fortran = self.function("get_mpi_comm", c_int)(self.handle)
-        return mpi.COMM_SELF if fortran == -1 else mpi.Comm.f2py(fortran)
+        return mpi and mpi.Comm.f2py(self.function("get_mpi_comm", c_int)(self.handle))
 
     @property
     def closed(self) -> bool:
@@ -100,8 +117,13 @@ class Library:
         return ctypes.string_at(self.address("units")).decode()
 
     @property
+    def mode(self) -> int:
+        """1 in a run, 2 in a minimization, and else 0."""
+        return self._mode(self.handle)
+
+    @property
     def running(self) -> bool:
-        return bool(self.function("is_running", c_int)(self.handle))
+        return bool(self.mode)
 
     def has_style(self, category: str, name: str) -> bool:
         return bool(self.lmp.has_style(category, name))
@@ -116,23 +138,41 @@ class Library:
             names.append(buffer.value.decode())
         return names
 
-    def command(self, line: str) -> None:
-        try:
-            self.lmp.command(line)
-        except Exception as error:
-            raise InputError(lammps_message(error)) from error
+    def run(self, kind: str, text: str) -> None:
+        """The user's own `command`, `commands_string` or `file`."""
+        self._runners[kind](self.handle, os.fsencode(text))
+        if error := self.take_error():
+            error._logged = True
+            raise error
 
-    def file(self, path: str) -> None:
-        try:
-            self.lmp.file(path)
-        except Exception as error:
-            raise InputError(lammps_message(error)) from error
+    def command(self, line: str) -> None:
+        """A command of lmpcorr's, which the log does not show."""
+        with self.streams.hushed():
+            self._runners["command"](self.handle, os.fsencode(line))
+        if error := self.take_error():
+            raise InputError(re.sub(r" \([^()]*:\d+\)$", "", re.split("\nLast (?:command|input)", str(error))[0]))
+
+    def take_error(self) -> LammpsError | None:
+        """The error of the last call, which LAMMPS then forgets."""
+        if not self._has_error(self.handle):
+            return None
+        buffer = ctypes.create_string_buffer(4096)
+        alone = self.function("get_last_error_message", c_int, c_char_p, c_int)(self.handle, buffer, 4095) == 2
+        text = buffer.value.decode(errors="replace").strip()
+        error = LammpsError(re.sub(r"^ERROR( on proc \d+)?: ", "", text))
+        error.original = (sys.modules["lammps.core"].MPIAbortException if alone else Exception)(text)
+        return error
+
+    def echo(self, line: str) -> None:
+        """Show a command that lmpcorr carries out itself, wherever LAMMPS shows its own."""
+        with self.streams.edited(lambda data: data.removeprefix(b"#")):
+            self._runners["command"](self.handle, os.fsencode(f"#{line}"))
 
     def expand(self, text: str) -> str:
         """`text` with `$x`, `${name}` and `$(formula)` replaced by LAMMPS, as in a script."""
-        return words.substitute(text, self._value_of)
+        return words.substitute(text, self.value_of)
 
-    def _value_of(self, reference: str) -> str:
+    def value_of(self, reference: str) -> str:
         if reference[1] != "(" and (name := reference[1:].strip("{}")) not in self.names("variable"):
             raise InputError(f"{reference} names no variable; define '{name}' before this line")
         if re.search("[\"'\n]", reference):
@@ -140,8 +180,3 @@ class Library:
         self.command(f'variable lmpcorr_text string "{reference}"')
         extract = self.function("extract_variable", c_char_p, c_char_p, c_char_p)
         return os.fsdecode(extract(self.handle, b"lmpcorr_text", None))
-
-
-def lammps_message(error: Exception) -> str:
-    """The text of an exception from the `lammps` module, without its label."""
-    return re.sub(r"^ERROR( on proc \d+)?: ", "", str(getattr(error, "message", error)).strip())

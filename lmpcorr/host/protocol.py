@@ -2,140 +2,18 @@
 
 from __future__ import annotations
 
+import difflib
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NoReturn, Protocol
 
-from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.errors import RunError
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import LmpcorrError, RunError
+from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
-
-
-@dataclass(frozen=True)
-class Source:
-    """What a compute, fix or variable provides."""
-
-    scalar: bool = False
-    #: The length of its global vector, if it has one.
-    vector: int | None = None
-    #: The rows and columns of its global array, if it has one.
-    array: tuple[int, int] | None = None
-    #: Whether those lengths can change during a run.
-    resizes: bool = False
-    #: The columns of its per-atom data, if it has any; 0 for a per-atom vector.
-    peratom: int | None = None
-    local: bool = False
-    #: The global and the per-atom data are current on multiples of these steps.
-    every: int = 1
-    peratom_every: int = 1
-
-    @classmethod
-    def from_flags(cls, flags: list[int]) -> Source:
-        """From the members of LAMMPS's Fix class, `scalar_flag` to `local_flag`, in their order."""
-        scalar, vector, array, length, rows, cols, grows, rows_grow, every, atom, acols, aevery, local = flags
-        # LAMMPS leaves the members unset that belong to a kind of output that is not there.
-        return cls(
-            scalar=bool(scalar),
-            vector=length if vector else None,
-            array=(rows, cols) if array else None,
-            resizes=bool((vector and grows) or (array and rows_grow)),
-            peratom=acols if atom else None,
-            local=bool(local),
-            every=max(every, 1) if scalar or vector or array else 1,
-            peratom_every=max(aevery, 1) if atom else 1,
-        )
-
-
-@dataclass(frozen=True)
-class Variable:
-    style: str
-    formula: str
-
-
-@dataclass(frozen=True)
-class Group:
-    bit: int
-    dynamic: bool
-
-
-@dataclass(frozen=True)
-class Value:
-    """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
-
-    An attribute of the atoms, such as vx, has no kind, and stands in a plan only with `staging`.
-    """
-
-    kind: str
-    name: str
-    #: Counted from 1.
-    index: tuple[int, ...] = ()
-    #: Whether the index can be checked only when the value is sampled.
-    unchecked: bool = False
-
-    def __str__(self) -> str:
-        return (f"{self.kind}_" if self.kind else "") + self.name + "".join(f"[{i}]" for i in self.index)
-
-
-#: The box's volume, or its area in two dimensions. A variable for it would make the plugin book more computes.
-VOLUME = Value("b", "volume")
-
-
-@dataclass(frozen=True)
-class Staging:
-    """What tells an atom from others in a `Staged` block, beside its ID."""
-
-    molecules: bool
-    masses: bool
-
-
-@dataclass(frozen=True)
-class Staged:
-    """Per-atom samples, with a slot for each atom of the group that was on this rank for any of them."""
-
-    #: For each slot: a row as in `Members.roster`, and the first sample that it has.
-    rows: Ints
-    since: Ints
-    #: For each sample: how many atoms it has on this rank, and the box's edges as columns.
-    counts: Ints
-    boxes: Floats
-    #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.
-    values: Floats
-    #: Whether `rows` may differ from those of the block before.
-    changed: bool
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a fix asks of LAMMPS."""
-
-    nevery: int
-    nfreq: int
-    start: int
-    #: Of f_ID: () for a scalar, (n,) for a vector, (rows, columns) for an array.
-    shape: tuple[int, ...]
-    values: tuple[Value, ...] = ()
-    atom_values: tuple[Value, ...] = ()
-    #: On a host that `stages`: have `atom_values` gathered up to the step that is due.
-    staging: Staging | None = None
-    #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
-    #: Their names come from `helper_id`.
-    helpers: tuple[str, ...] = ()
-    #: Whether the fix may end a run.
-    halts: bool = False
-    #: Whether it keeps histories by atom ID.
-    follows_ids: bool = False
-    #: Whether it has a state for restart files, and whether the same command would take that up.
-    restartable: bool = False
-    resumes: bool = False
-    #: The steps between its checkpoints, if it writes any.
-    checkpoint: int = 0
-    #: Whether it keeps the checkpoints of all steps.
-    keeps_all: bool = False
-
-
-def helper_id(id: str, role: str) -> str:
-    return f"lmpcorr_{id}_{role}"
+from lmpcorr.host.plan import Group, Plan, Source, Staged, Variable
 
 
 def reset_error(before: int, now: int) -> RunError:
@@ -152,6 +30,14 @@ def missed_steps(before: int, now: int) -> str:
     )
 
 
+def as_failure(error: BaseException, subject: str) -> LmpcorrError:
+    """Any exception as an error of lmpcorr, with `subject` in front."""
+    if isinstance(error, LmpcorrError):
+        return type(error)(f"{subject}{error}") if subject else error
+    interrupted = isinstance(error, KeyboardInterrupt)
+    return RunError(subject + ("interrupted" if interrupted else f"unexpected {type(error).__name__}: {error}"))
+
+
 class Client(Protocol):
     """A fix, as its host sees it."""
 
@@ -162,6 +48,9 @@ class Client(Protocol):
     link: Link
     #: The step of the first sample that `take` has not had yet.
     next_sample: int
+
+    @property
+    def has_samples(self) -> bool: ...
 
     def due(self) -> int:
         """The next step on which the samples must be handed over without delay."""
@@ -188,8 +77,8 @@ class Link(ABC):
     #: A block of global samples holds about this many numbers.
     BLOCK = 32768
 
-    def __init__(self, client: Client) -> None:
-        self.client = client
+    def __init__(self, host: Host, client: Client) -> None:
+        self.client, self._host, self._lammps = client, host, host.lammps
         self.capacity = max(1, self.BLOCK // max(8, len(client.plan.values)))
         client.link = self
 
@@ -202,9 +91,35 @@ class Link(ABC):
     def flush(self) -> None:
         """Hand the waiting samples to the fix."""
 
+    @property
+    @abstractmethod
+    def displaced(self) -> bool:
+        """Whether a command has changed the step since the last run."""
+
+    def check_reset(self, before: int, now: int, stays: bool) -> None:
+        """A command has changed the step. `stays` says that the run which begins makes no steps of its own.
+
+        That does no harm before the first sample, nor if the fix sees a gap or the frames of a dump.
+        """
+        self.flush()
+        client = self.client
+        if client.has_samples:
+            if now < before or (now <= client.next_sample and not stays):
+                raise reset_error(before, now)
+        elif client.next_sample - client.plan.nevery >= now and now < before:
+            self._host.warn(
+                f"fix {client.id}: its first sample is still due on step {client.next_sample}; "
+                f"to sample from step {now} on, define it after reset_timestep"
+            )
+
+    def can_save(self) -> bool:
+        self.flush()
+        if lost := self.displaced and self.client.has_samples:
+            self._host.warn(f"fix {self.client.id}: its state is not saved, as the step was reset after its last run")
+        return not lost
+
     def checkpoint(self) -> None:
-        if self.client.plan.checkpoint:
-            self.flush()
+        if self.client.plan.checkpoint and self.can_save():
             self.client.checkpoint()
 
     @abstractmethod
@@ -240,10 +155,30 @@ class Host(ABC):
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         self.lammps = library
         self.ranks = library.ranks
-        self.define = define
-        #: Whether LAMMPS's suffix is py, and is switched on. Only the invoke route has to track these.
-        self.suffix_py, self.suffix_on = False, True
+        self.define, self.styles = define, styles
+        self.interrupts = Interrupts(self.ranks)
+        #: Why the faster route was not taken.
+        self.reason = ""
+        #: The error with which a fix has ended the current command.
+        self.failure: LmpcorrError | None = None
+        #: Whether the current command came through `attended`, which can raise an error after it.
+        self.is_attended = False
         self._links: dict[str, Link] = {}
+
+    @staticmethod
+    @abstractmethod
+    def check(library: Library) -> None:
+        """Raise a SetupError if this LAMMPS cannot take the route."""
+
+    @contextmanager
+    def attended(self) -> Iterator[None]:
+        """Around `command`, `commands` and `file`."""
+        outer, self.is_attended, self.failure = self.is_attended, True, None
+        try:
+            with self.interrupts.deferred():
+                yield
+        finally:
+            self.is_attended = outer
 
     def links(self) -> dict[str, Link]:
         """The installed fixes that LAMMPS still has, or had when it was closed, by ID."""
@@ -255,6 +190,11 @@ class Host(ABC):
     def forget(self, id: str) -> None:
         del self._links[id]
 
+    def log(self, text: str) -> None:
+        """Write a line of rank 0 to LAMMPS's screen and log. Works during a run."""
+        if self.ranks.rank == 0:
+            self.lammps.streams.write(text)
+
     def warn(self, text: str) -> None:
         self.log(f"WARNING: {text}")
 
@@ -265,12 +205,35 @@ class Host(ABC):
         except RunError as error:
             self.warn(f"fix {link.client.id}: {error}")
 
-    @abstractmethod
-    def log(self, text: str) -> None:
-        """Write a line of rank 0 to LAMMPS's screen and log. Works during a run."""
+    def report(self, error: LmpcorrError) -> None:
+        """Put an error into the log, unless it is there."""
+        line = self.lammps.streams.line
+        if not error._logged:
+            self.log(f"ERROR: {error}" + f"\nLast command: {line}" * bool(line))
+        error._logged = True
+
+    def end_job(self, error: BaseException, subject: str = "", alone: bool = False) -> NoReturn:
+        """Show `error` once, as LAMMPS would, and end all ranks with a non-zero status."""
+        alone = (alone or not isinstance(error, LmpcorrError)) and self.ranks.size > 1
+        failure = as_failure(error, subject)
+        if not alone:
+            self.report(failure)
+        elif not failure._logged:
+            self.lammps.streams.write(f"ERROR on proc {self.ranks.rank}: {failure}")
+        if (alone or self.ranks.rank == 0) and not self.lammps.streams.on_terminal:
+            print(f"ERROR{f' on proc {self.ranks.rank}' * alone}: {failure}", file=sys.stderr)
+        self.ranks.exit(130 if isinstance(error, KeyboardInterrupt) else 1, together=not alone)
+
+    def meant_style(self, style: str) -> str | None:
+        """The /py style that an unknown one is closest to, unless one of LAMMPS's own is closer."""
+        native = self.lammps.lmp.available_styles("fix")
+        ours = {name: own for own in self.styles if (name := own.removesuffix("/py")) not in native}
+        ours |= {own: own for own in self.styles}
+        near = difflib.get_close_matches(style, [*native, *ours], 1, 0.6 if style.endswith("/py") else 0.8)
+        return ours.get(near[0]) if near else None
 
     @abstractmethod
-    def source(self, kind: str, name: str) -> Source | None:
+    def source(self, kind: str, name: str, nevery: int) -> Source | None:
         """The compute (`c`) or fix (`f`) of that name, described without evaluating it."""
 
     @abstractmethod
@@ -302,6 +265,12 @@ class Host(ABC):
 
     @abstractmethod
     def remove(self, id: str) -> None: ...
+
+    @abstractmethod
+    def command(self, line: str) -> None: ...
+
+    @abstractmethod
+    def commands(self, text: str) -> None: ...
 
     @abstractmethod
     def file(self, path: str) -> None:

@@ -24,26 +24,26 @@ class Ranks:
     """Collective operations. Every rank must make the same calls in the same order."""
 
     def __init__(self, comm: Any) -> None:
-        from mpi4py import MPI
+        """`comm` is of mpi4py, or None for a LAMMPS without MPI."""
+        self.comm = comm
+        self.mpi: Any = None if comm is None else sys.modules["mpi4py.MPI"]
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
 
-        self.mpi, self.comm = MPI, comm
-        self.rank: int = comm.Get_rank()
-        self.size: int = comm.Get_size()
-
-    def _reduce(self, values: Any, operation: Any) -> NDArray[Any]:
+    def _reduce(self, values: Any, operation: str) -> NDArray[Any]:
         result = np.array(values, order="C")
         if self.size > 1:
-            self.comm.Allreduce(self.mpi.IN_PLACE, result.reshape(-1), operation)
+            self.comm.Allreduce(self.mpi.IN_PLACE, result.reshape(-1), getattr(self.mpi, operation))
         return result
 
     def sum(self, values: Any) -> NDArray[Any]:
-        return self._reduce(values, self.mpi.SUM)
+        return self._reduce(values, "SUM")
 
     def max(self, values: Any) -> NDArray[Any]:
-        return self._reduce(values, self.mpi.MAX)
+        return self._reduce(values, "MAX")
 
     def min(self, values: Any) -> NDArray[Any]:
-        return self._reduce(values, self.mpi.MIN)
+        return self._reduce(values, "MIN")
 
     def any(self, flag: bool) -> bool:
         return flag if self.size == 1 else bool(self.max(int(flag)))
@@ -150,6 +150,8 @@ class Ranks:
     @cached_property
     def on_node(self) -> int:
         """How many ranks share this rank's memory."""
+        if self.size == 1:
+            return 1
         node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         size = node.Get_size()
         node.Free()
@@ -160,11 +162,10 @@ class Ranks:
         sys.stdout.flush()
         sys.stderr.flush()
         ctypes.CDLL(None).fflush(None)
-        world = self.mpi.COMM_WORLD
-        if world.Get_size() == (self.size if together else 1):
+        if self.mpi and self.mpi.COMM_WORLD.Get_size() == (self.size if together else 1):
             self.mpi.Finalize()
-        else:
+        elif self.mpi:
             # An abort can overtake the message that explains it.
             time.sleep(0.3)
-            world.Abort(status)
+            self.mpi.COMM_WORLD.Abort(status)
         os._exit(status)

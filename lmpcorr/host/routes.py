@@ -2,32 +2,45 @@
 
 import os
 
+from lmpcorr import __version__
 from lmpcorr.core.arrays import check_choice
 from lmpcorr.errors import SetupError
-from lmpcorr.host import invoke, plugin
+from lmpcorr.host.invoke.host import InvokeHost
 from lmpcorr.host.library import Library
-from lmpcorr.host.protocol import Host
+from lmpcorr.host.plugin.host import PluginHost
+from lmpcorr.host.protocol import Define, Host
 
-ROUTES: dict[str, type[Host]] = {"invoke": invoke.InvokeHost, "plugin": plugin.PluginHost}
-
-
-def obstacles(lammps: Library) -> dict[str, str | None]:
-    """For each route, the preferred one first, why it cannot be taken."""
-    return {"invoke": invoke.obstacle(lammps), "plugin": plugin.obstacle(lammps)}
+#: The faster one first.
+ROUTES: dict[str, type[Host]] = {"plugin": PluginHost, "invoke": InvokeHost}
 
 
-def choose_route(lammps: Library, wanted: str | None = None) -> str:
-    found = obstacles(lammps)
+def connect(lammps: Library, define: Define, styles: list[str], wanted: str | None = None) -> Host:
+    """The host of the wanted route, or of the first one that starts."""
     wanted = wanted or os.environ.get("LMPCORR_ROUTE")
-    usable = [route for route, obstacle in found.items() if obstacle is None]
-    if not usable:
-        raise SetupError(
-            f"there is no usable route into LAMMPS: {' and '.join(map(str, found.values()))}; "
-            "build LAMMPS with -D PKG_PYTHON=on for this Python, or install lmpcorr's [lammps] extra"
-        )
-    if wanted and check_choice("route", wanted, list(ROUTES)) not in usable:
-        raise SetupError(
-            f"the {wanted} route is not usable: {found[wanted]}; "
-            f"leave out route= and LMPCORR_ROUTE to take the {usable[0]} route"
-        )
-    return wanted or usable[0]
+    failures = {}
+    for route in [check_choice("route", wanted, list(ROUTES))] if wanted else ROUTES:
+        try:
+            ROUTES[route].check(lammps)
+            host = ROUTES[route](lammps, define, styles)
+        except SetupError as error:
+            failures[route] = str(error)
+            continue
+        host.reason = "".join(f", as {failure.split('; ')[0]}" for failure in failures.values())
+        host.log(f"lmpcorr {__version__} takes the {route} route{host.reason}")
+        return host
+    # What the build lacks comes without a remedy, so that there is only one, and one that can work.
+    text = ", and ".join(sorted(failures.values(), key=lambda failure: "; " in failure))
+    others = [route for route in ROUTES if route not in failures and _is_open(route, lammps)]
+    if others:
+        text += f"; {'or ' * ('; ' in text)}leave out route= and LMPCORR_ROUTE to take the {others[0]} route"
+    elif "; " not in text:
+        text += "; use a LAMMPS from PyPI, conda-forge or Debian, or build one with -D PKG_PYTHON=on for this Python"
+    raise SetupError(f"{f'the {wanted} route is not usable' if wanted else 'there is no route into LAMMPS'}: {text}")
+
+
+def _is_open(route: str, lammps: Library) -> bool:
+    try:
+        ROUTES[route].check(lammps)
+    except SetupError:
+        return False
+    return True

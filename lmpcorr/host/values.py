@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from lmpcorr.errors import InputError, choices, prefixed
-from lmpcorr.host.protocol import Host, Source, Value, Variable
+from lmpcorr.host.plan import Source, Value, Variable
+from lmpcorr.host.protocol import Host
 
 _VALUE = re.compile(r"([cfv])_(\w+)(?:\[(\d*\*\d*|\d+)\])?(?:\[(\d+)\])?", re.ASCII)
 _CATEGORY = {"c": "compute", "f": "fix", "v": "variable"}
@@ -102,6 +103,10 @@ class Resolver:
         return kind, name, first, second, source
 
     def _check_frequency(self, owner: str, every: int) -> None:
+        if not every:
+            raise InputError(
+                f"{owner} lacks values on some sampled steps; make Nevery a multiple of its own"
+            )
         if self._nevery % every:
             raise InputError(
                 f"{owner} has values only every {every} steps, but Nevery is {self._nevery}; "
@@ -114,7 +119,7 @@ class Resolver:
 
     def _source(self, kind: str, name: str, seen: tuple[str, ...] = ()) -> Source | None:
         if kind != "v":
-            return self._host.source(kind, name)
+            return self._host.source(kind, name, self._nevery)
         variable = self._variables.get(name)
         if variable is None:
             return None

@@ -8,8 +8,18 @@ from lmpcorr.errors import InputError
 
 _QUOTED = r'''"""(?s:.*?)"""|"[^"]*"|'[^']*\''''
 _COMMENT = re.compile(f"{_QUOTED}|(#)")
-_DOLLAR = re.compile(rf"{_QUOTED}|(\$)")
+_DOLLAR = re.compile(rf"{_QUOTED}|(?<!\\)(\$)")
 _WORD = re.compile(rf"({_QUOTED})(?=\s|$)|\S+", re.ASCII)
+_BLANK = " \t\n\r\f\v"
+#: What word processors and PDF files make of plain characters, and LAMMPS takes back.
+_LOOKALIKES = {
+    " ": [0xA0, *range(0x2000, 0x200C), 0x202F, 0x2060, 0x2063, 0xFEFF],
+    "+": [0x2D6, 0x2064],
+    "-": [0x2D7, 0x2212],
+    "'": [0x2018, 0x2019],
+    '"': [0x201C, 0x201D],
+}
+_PLAIN = {code: plain for plain, codes in _LOOKALIKES.items() for code in codes}
 
 
 class Word(NamedTuple):
@@ -20,19 +30,25 @@ class Word(NamedTuple):
     stop: int
 
 
-def logical_lines(script: str) -> Iterator[tuple[str, str]]:
-    """Each command as it is written, and as LAMMPS reads it once `&` and triple quotes have joined lines."""
-    raw = joined = ""
-    for line in re.findall(r"[^\n]*\n|[^\n]+", script):
-        raw += line
-        joined += line
-        if joined.rstrip().endswith("&"):
-            joined = joined.rstrip()[:-1]
-        elif joined.count('"""') % 2 == 0:
-            yield raw, joined.rstrip()
-            raw = joined = ""
-    if raw:
-        yield raw, joined.rstrip()
+def logical_lines(script: str, joint: str = "") -> Iterator[str]:
+    """Each command, once `&` and triple quotes have joined lines. `joint` takes the place of an `&`."""
+    joined = ""
+    for line in script.removesuffix("\n").split("\n"):
+        joined = (joined + line).rstrip(_BLANK)
+        if joined.endswith("&"):
+            joined = joined[:-1] + joint
+        elif joined.count('"""') % 2:
+            joined += "\n"
+        else:
+            yield joined
+            joined = ""
+    if joined:
+        yield joined
+
+
+def plain(line: str) -> str:
+    """A line of a script as LAMMPS takes it apart."""
+    return uncommented(line).translate(_PLAIN)
 
 
 def uncommented(line: str) -> str:
@@ -56,15 +72,17 @@ def split(line: str) -> list[str]:
     return [word.text for word in found]
 
 
-def substitute(line: str, value_of: Callable[[str], str]) -> str:
-    """Replace each `$` reference outside quotes by `value_of` it."""
+def substitute(line: str, value_of: Callable[[str], str], wanted: Callable[[list[str]], bool] | None = None) -> str:
+    """Replace each `$` reference outside quotes by `value_of` it, while `wanted` holds for the words before it."""
     result, done, position = "", 0, 0
     while match := _DOLLAR.search(line, position):
         position = match.end()
         if match[1]:
-            position = _reference_end(line, match.start())
-            result += line[done : match.start()] + value_of(line[match.start() : position])
-            done = position
+            result, done = result + line[done : match.start()], match.start()
+            if wanted and not wanted([word.text for word in scan(result + "$")[:-1]]):
+                break
+            position = done = _reference_end(line, match.start())
+            result += value_of(line[match.start() : position])
     return result + line[done:]
 
 

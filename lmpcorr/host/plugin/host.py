@@ -1,25 +1,30 @@
-"""The plugin route: a small compiled fix, for builds without the PYTHON package."""
+"""The Python side of the compiled fix."""
 
 from __future__ import annotations
 
 import ctypes
 import os
+import re
 import weakref
 from ctypes import c_char, c_char_p, c_int, c_int64, c_void_p
 from enum import IntEnum
 from typing import Any
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
-from lmpcorr.host.build import plugin_path
-from lmpcorr.host.callbacks import describe, end_job, shielded
-from lmpcorr.host.invoke import parse_variables
-from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Client, Define, Group, Host, Link, Source, Staged, Variable, missed_steps, reset_error
+from lmpcorr.errors import InputError, LmpcorrError, SetupError, choices
+from lmpcorr.host.callbacks import shielded
+from lmpcorr.host.library import LammpsError, Library, view
+from lmpcorr.host.plan import Group, Source, Staged, Variable, parse_variables
+from lmpcorr.host.plugin.build import plugin_path
+from lmpcorr.host.plugin.loading import check_layout, load
+from lmpcorr.host.protocol import Client, Define, Host, Link, as_failure, missed_steps, reset_error
 
 
 class _Event(IntEnum):
-    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED = range(8)
+    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN = range(10)
+
+
+_HALT, _INTERRUPT = 1, 2
 
 
 class _Channel(ctypes.Structure):
@@ -29,7 +34,7 @@ class _Channel(ctypes.Structure):
         ("words", ctypes.POINTER(c_char_p)),
         *(
             (name, c_int64)
-            for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt", "checkpoint")
+            for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt", "checkpoint", "poll")
         ),
         *((name, c_void_p) for name in ("samples", "output", "atom_values", "record")),
         ("record_size", c_int64),
@@ -46,9 +51,8 @@ class _Block(ctypes.Structure):
 
 _Callback = ctypes.CFUNCTYPE(None, c_void_p)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
-    "set_up": (None, _Callback, c_char_p),
+    "set_up": (None, _Callback, c_char_p, c_int),
     "offer_styles": (None, c_void_p),
-    "log": (None, c_void_p, c_char_p),
     "many_body": (c_int, c_void_p),
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
@@ -63,11 +67,6 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def obstacle(lammps: Library) -> str | None:
-    """Why this LAMMPS cannot take the plugin route, if it cannot."""
-    return None if "PLUGIN" in lammps.lmp.installed_packages else "this LAMMPS lacks the PLUGIN package"
-
-
 class _Plugin:
     """The compiled library. One serves all instances in the process."""
 
@@ -78,20 +77,16 @@ class _Plugin:
         self._callback = _Callback(shielded(self._on_event, self._on_error))
         self._channel: _Channel | None = None
 
-    def load(self, path: str, styles: list[str]) -> None:
-        if self.path:
+    def load(self, lammps: Library, styles: list[str]) -> None:
+        if not lammps.ranks.any(not self.path):
             return
-        try:
-            library = ctypes.CDLL(path)
-        except OSError as error:
-            raise SetupError(
-                f"the plugin does not load ({error}); delete it to have it built again, "
-                "and keep LMPCORR_CACHE in a folder that all nodes see"
-            ) from None
-        for name, signature in _SIGNATURES.items():
-            self.call[name] = ctypes.PYFUNCTYPE(*signature)((f"lmpcorr_{name}", library))
-        self.call["set_up"](self._callback, " ".join(styles).encode())
-        self.path = path
+        library, path = load(lammps.ranks, lammps.ranks.on_root(lambda: self.path or plugin_path(lammps)))
+        check_layout(library, lammps)
+        if not self.path:
+            for name, signature in _SIGNATURES.items():
+                self.call[name] = ctypes.PYFUNCTYPE(*signature)((f"lmpcorr_{name}", library))
+            self.call["set_up"](self._callback, " ".join(styles).encode(), lammps.exceptions)
+            self.path = path
 
     def _on_event(self, address: int) -> None:
         self._channel = channel = _Channel.from_address(address)
@@ -109,17 +104,17 @@ class _Plugin:
             # Ctrl-C came before the event was read, so the instance is not known.
             running = [host for host in self.hosts.values() if not host.lammps.closed and host.lammps.running]
             if running:
-                end_job(running[0], error)
+                running[0].end_job(error)
             return
         host = self.hosts.get(channel.lmp)
         link = host.by_serial.get(channel.serial) if host else None
         subject = f"fix {link.client.id}: " if link else ""
         if host and not isinstance(error, LmpcorrError) and host.ranks.size > 1:
-            end_job(host, error, subject)
-        message = subject + describe(error)
+            host.end_job(error, subject)
+        failure = as_failure(error, subject)
         if host:
-            host.failure = (type(error) if isinstance(error, LmpcorrError) else RunError)(message)
-        channel.message = message.encode(errors="replace")[:4000]
+            host.failure, failure._logged = failure, True
+        channel.message = str(failure).encode(errors="replace")[:4000]
 
 
 _plugin = _Plugin()
@@ -127,8 +122,8 @@ _plugin = _Plugin()
 
 class PluginLink(Link):
     def __init__(self, host: PluginHost, client: Client, channel: _Channel) -> None:
-        super().__init__(client)
-        self._host, self._lammps, self._channel, self.serial = host, host.lammps, channel, channel.serial
+        super().__init__(host, client)
+        self._channel, self.serial = channel, channel.serial
         plan, call = client.plan, _plugin.call
         for command in plan.helpers:
             if not call["add_helper"](channel.fix, *(part.encode() for part in command.split(" ", 1))):
@@ -152,23 +147,35 @@ class PluginLink(Link):
     def alive(self) -> bool:
         return _plugin.call["serial"](self._lammps.handle, self.client.id.encode()) == self.serial
 
+    @property
+    def displaced(self) -> bool:
+        return self._channel.seen != self._lammps.step and not self._lammps.running
+
     def on_event(self, event: int) -> None:
-        channel = self._channel
-        if event == _Event.RESET:
-            raise reset_error(channel.seen, self._lammps.step)
+        channel, interrupts = self._channel, self._host.interrupts
+        if event == _Event.POLL:
+            channel.halt = _INTERRUPT if interrupts.poll(self._lammps.step) else 0
+            channel.poll = interrupts.due
+            return
         self.flush()
-        if event == _Event.BEGIN:
+        if event == _Event.RESET_UNSEEN:
+            raise reset_error(channel.seen, self._lammps.step - 1)
+        if event in (_Event.RESET, _Event.RESET_STAYING):
+            self.check_reset(channel.seen, self._lammps.step, stays=event == _Event.RESET_STAYING)
+        elif event == _Event.BEGIN:
             self.client.begin()
-            channel.next_sample, channel.due = self.client.next_sample, self.client.due()
+            interrupts.begin(self._lammps.step)
+            channel.next_sample, channel.due, channel.poll = self.client.next_sample, self.client.due(), interrupts.due
         elif event == _Event.CHECKPOINT:
             self.checkpoint()
         elif event == _Event.MISSED:
             self._host.warn(f"fix {self.client.id}: {missed_steps(channel.seen, self._lammps.step)}")
         elif event == _Event.SAVE:
-            if not self._lammps.running:
+            saves = self.can_save()
+            if saves and not self._lammps.running:
                 self._host.checkpoint_or_warn(self)
             # LAMMPS writes it after this call, so it has to be kept.
-            self._record = self.client.record()
+            self._record = self.client.record() if saves else b""
             channel.record, channel.record_size = ctypes.cast(c_char_p(self._record), c_void_p), len(self._record)
 
     def flush(self) -> None:
@@ -196,7 +203,7 @@ class PluginLink(Link):
         )
 
     def halt(self) -> None:
-        self._channel.halt = 1
+        self._channel.halt = _HALT
 
 
 class PluginHost(Host):
@@ -206,24 +213,25 @@ class PluginHost(Host):
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)
         self.by_serial: dict[int, PluginLink] = {}
-        #: The error behind the LAMMPS error that a fix has last raised.
-        self.failure: LmpcorrError | None = None
         # A definition starts either in LAMMPS, with a fix that needs its client, or in Python, with a client.
         self._new_fix: _Channel | None = None
         self._new_client: Client | None = None
-        path = self.ranks.on_root(lambda: _plugin.path or plugin_path(library))
-        self.ranks.on_each(lambda: _plugin.load(path, styles))
+        _plugin.load(library, styles)
         if self.ranks.max(int(not library.has_style("fix", styles[0]))):
-            if '"' in path:
-                raise SetupError(f"LAMMPS cannot load {path}; set LMPCORR_CACHE to a path without quotes")
             library.command(f'plugin load "{_plugin.path}"')
         _plugin.call["offer_styles"](library.handle)
         _plugin.hosts[library.handle] = self
 
+    @staticmethod
+    def check(library: Library) -> None:
+        if "PLUGIN" not in library.lmp.installed_packages:
+            raise SetupError("this LAMMPS lacks the PLUGIN package")
+        library.ranks.on_root(lambda: _plugin.path or plugin_path(library))
+
     def on_event(self, channel: _Channel) -> None:
         if channel.event == _Event.DEFINE:
             self._define(channel)
-        elif channel.event != _Event.POLL:
+        else:
             self.by_serial[channel.serial].on_event(channel.event)
 
     def _define(self, channel: _Channel) -> None:
@@ -257,18 +265,35 @@ class PluginHost(Host):
         self.lammps.command(f"unfix {id}")
         self.forget(id)
 
-    def file(self, path: str) -> None:
-        self.failure = None
+    def _run(self, kind: str, text: str) -> None:
         try:
-            self.lammps.file(path)
-        except InputError as error:
-            raise self.failure or error from error.__cause__
+            self.lammps.run(kind, text)
+        except LammpsError as error:
+            if self.failure:
+                raise self.failure from None
+            if hint := self._hint(str(error)):
+                self.log(f"lmpcorr: {hint}")
+                error.args, error.original.args = (f"{error}\n{hint}",), (f"{error.original}\n{hint}",)
+            raise
 
-    def log(self, text: str) -> None:
-        if self.ranks.rank == 0:
-            _plugin.call["log"](self.lammps.handle, f"{text}\n".encode(errors="replace"))
+    def _hint(self, message: str) -> str | None:
+        """LAMMPS refuses these before the plugin sees them."""
+        if match := re.match(r"Unrecognized fix style '?([^\s']+)", message):
+            return (meant := self.meant_style(match[1])) and f"did you mean {meant}?"
+        if match := re.match(r"Could not find fix (?:\S+ )?group ID (\S+)", message):
+            return f"unknown group '{match[1]}'; {choices(match[1], self.groups())}"
+        return None
 
-    def source(self, kind: str, name: str) -> Source | None:
+    def command(self, line: str) -> None:
+        self._run("command", line)
+
+    def commands(self, text: str) -> None:
+        self._run("commands_string", text)
+
+    def file(self, path: str) -> None:
+        self._run("file", path)
+
+    def source(self, kind: str, name: str, nevery: int) -> Source | None:
         flags = (c_int * 13)()
         found = _plugin.call["source"](self.lammps.handle, kind.encode(), name.encode(), flags)
         return Source.from_flags(list(flags)) if found else None

@@ -8,16 +8,43 @@
 #include "error.h"
 #include "fix.h"
 #include "input.h"
+#include "lammps.h"
 #include "modify.h"
 #include "update.h"
+#include "utils.h"
 #include "variable.h"
 
 #include <algorithm>
+#include <exception>
 #include <string>
+#include <utility>
 
 using namespace LAMMPS_NS;
 
 namespace {
+
+bool has_exceptions = false;
+
+// A LAMMPS error, without the place in the source that LAMMPS adds to it.
+[[noreturn]] void fail(LAMMPS *lmp, const std::string &message, bool shown = true)
+{
+  if (!has_exceptions) lmp->error->all("lmpcorr", 0, message);
+  FILE *screen = std::exchange(lmp->screen, nullptr), *log = std::exchange(lmp->logfile, nullptr);
+  try {
+    lmp->error->all("lmpcorr", 0, message);
+  } catch (std::exception &error) {
+    lmp->screen = screen;
+    lmp->logfile = log;
+    std::string text = error.what();
+    const std::string place = " (lmpcorr:0)";
+    if (size_t start = text.find(place); start != text.npos) text.erase(start, place.size());
+    int rank;
+    MPI_Comm_rank(lmp->world, &rank);
+    if (shown && !rank) utils::logmesg(lmp, text);
+    fflush(nullptr);
+    throw;
+  }
+}
 
 struct Value {
   char kind;    // c, f or v; b for the box's volume; a for an attribute of the atoms
@@ -39,7 +66,7 @@ class Sampler : public Fix {
   [[noreturn]] void lost(const Value &value, const std::string &what)
   {
     const std::string prefix = value.kind == 'a' ? "" : std::string{value.kind, '_'};
-    error->all(FLERR, "fix " + std::string(id) + ": " + prefix + value.name + " " + what + "; restore it, or define the fix again");
+    fail(lmp, "fix " + std::string(id) + ": " + prefix + value.name + " " + what + "; restore it, or define the fix again");
   }
 
   template <class T> static bool provides(const T *source, const Value &value, bool peratom)

@@ -1,5 +1,5 @@
 // The plugin route's fix. It takes samples, calls Python and serves f_ID; all analysis is in Python.
-// plugin.py mirrors Channel and Event.
+// host.py mirrors Channel and Event.
 
 #include "sampler.h"
 
@@ -9,13 +9,14 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
-#include <ctime>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED };
+enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN };
+enum Halt { NONE, HALT, INTERRUPT };
 
 // What one fix and Python share. The fix owns all of it, so either side may go away first.
 struct Channel {
@@ -23,7 +24,7 @@ struct Channel {
   int64_t serial, event, failed;
   int64_t nwords;
   const char **words;
-  int64_t nevery, next_sample, due, seen, count, capacity, halt, checkpoint;
+  int64_t nevery, next_sample, due, seen, count, capacity, halt, checkpoint, poll;
   double *samples, *output, *atom_values;
   const char *record;
   int64_t record_size;
@@ -44,6 +45,7 @@ class FixPy : public Sampler {
   {
     nevery = 1;
     dynamic_group_allow = 1;
+    datamask_modify = 0;
     channel.lmp = lmp;
     channel.fix = this;
     channel.serial = ++last_serial;
@@ -70,9 +72,9 @@ class FixPy : public Sampler {
     channel.words = pointers.data();
     if (try_call(DEFINE)) return;
     const std::string message = channel.message;
-    Error *report = error;
+    LAMMPS *instance = lmp;
     modify->delete_fix(std::string(id));
-    report->all(FLERR, message);
+    fail(instance, message);
   }
 
   void allocate(int ndim, int rows, int columns, int nfreq, int restartable, int follows_ids)
@@ -95,9 +97,9 @@ class FixPy : public Sampler {
   void init() override
   {
     // `rerun` moves on to the step of each frame, and then sets it up.
-    const bool frame = update->whichflag == 1 && update->ntimestep > channel.seen &&
-        update->laststep != update->ntimestep + update->nsteps;
-    if (channel.seen != update->ntimestep && !frame) call(RESET);
+    const bool frame = update->whichflag == 1 && update->laststep != update->ntimestep + update->nsteps;
+    if (update->whichflag && channel.seen != update->ntimestep) call(frame || !update->nsteps ? RESET_STAYING : RESET);
+    datamask_read = all_arrays;
     for (auto &value : values) find(value, false, channel.nevery);
     for (auto &value : atom_values) find(value, true, channel.nevery);
   }
@@ -109,6 +111,7 @@ class FixPy : public Sampler {
     call(BEGIN);
     if (update->ntimestep == channel.next_sample) sample();
     else modify->addstep_compute_all(channel.next_sample);
+    declare_reads();
   }
 
   void end_of_step() override
@@ -117,15 +120,13 @@ class FixPy : public Sampler {
     if (channel.seen == update->ntimestep) return;    // a frame of `rerun`, which setup has dealt with
     if (++channel.seen != update->ntimestep) {
       --channel.seen;
-      call(RESET);
+      call(RESET_UNSEEN);
     }
     if (update->ntimestep == channel.next_sample) sample();
     if (channel.checkpoint && update->ntimestep % channel.checkpoint == 0) call(CHECKPOINT);
     // Python acts on Ctrl-C only when it runs, and a block may take hours to fill.
-    if (const time_t now = time(nullptr); now != polled) {
-      polled = now;
-      call(POLL);
-    }
+    if (update->ntimestep >= channel.poll) call(POLL);
+    declare_reads();
   }
 
   void post_run() override
@@ -134,7 +135,8 @@ class FixPy : public Sampler {
     channel.seen = update->ntimestep;
     if (channel.count) call(FLUSH);
     if (halted) timer->reset_timeout();
-    halted = false;
+    // The script must not go on after Ctrl-C.
+    if (std::exchange(halted, NONE) == INTERRUPT) fail(lmp, "interrupted", false);
   }
 
   // LAMMPS forgets the size of a record when it reads it, so the record begins with its size. The complement
@@ -161,8 +163,17 @@ class FixPy : public Sampler {
  private:
   std::vector<std::string> words;
   std::vector<double> samples, output, atom_table;
-  time_t polled = 0;
-  bool set_up = false, halted = false;
+  const decltype(datamask_read) all_arrays = datamask_read;
+  bool set_up = false;
+  int64_t halted = NONE;
+
+  // Under Kokkos, LAMMPS copies the arrays that a fix reads from the device before each call.
+  void declare_reads()
+  {
+    const bigint next = update->ntimestep + 1;
+    const bool reads = next == channel.next_sample || (channel.checkpoint && next % channel.checkpoint == 0);
+    datamask_read = reads ? all_arrays : 0;
+  }
 
   bool try_call(Event event)
   {
@@ -175,11 +186,10 @@ class FixPy : public Sampler {
 
   void call(Event event)
   {
-    if (!try_call(event)) error->all(FLERR, std::string(channel.message));
+    if (!try_call(event)) fail(lmp, channel.message);
     if (channel.halt) {
       timer->force_timeout();
-      halted = true;
-      channel.halt = 0;
+      halted = std::exchange(channel.halt, NONE);
     }
   }
 

@@ -59,8 +59,9 @@ void lammpsplugin_init(void *handle, void *library, void *enrol)
   }
 }
 
-void lmpcorr_set_up(void (*callback)(Channel *), const char *names)
+void lmpcorr_set_up(void (*callback)(Channel *), const char *names, int exceptions)
 {
+  has_exceptions = exceptions;
   python_callback = callback;
   styles = utils::split_words(names);
 }
@@ -71,9 +72,13 @@ void lmpcorr_offer_styles(LAMMPS *lmp)
   for (auto &style : styles) (*lmp->modify->fix_map)[style] = create;
 }
 
-void lmpcorr_log(LAMMPS *lmp, const char *text)
+// Where the headers put some members: each one's object in LAMMPS, and its place in that object.
+void lmpcorr_offsets(size_t *out)
 {
-  utils::logmesg(lmp, std::string(text));
+  const size_t offsets[] = {offsetof(LAMMPS, update), offsetof(Update, ntimestep), offsetof(LAMMPS, atom),
+                            offsetof(Atom, nlocal), offsetof(LAMMPS, domain), offsetof(Domain, boxlo),
+                            offsetof(LAMMPS, force), offsetof(Force, boltz)};
+  memcpy(out, offsets, sizeof(offsets));
 }
 
 int lmpcorr_many_body(LAMMPS *lmp)

@@ -1,16 +1,20 @@
-"""The few facts that LAMMPS's library interface keeps back, read from its objects in memory.
+"""What a compute or fix provides in an old LAMMPS, read from its objects in memory.
 
-The library cannot say whether a compute has a vector without evaluating it, nor how often a fix is current,
-nor whether a run is in its setup. Finding out by trial is no option, as builds without C++ exceptions end
-the process on any error. The members read here have the same order from 2021 to 2025. Their offsets are
-found anew in each process, and checked against objects with known content.
+This is for builds that end the process on any error, or are from before 2023, where `Trials` cannot work. Those
+versions no longer change. The offsets are still found anew in each process, and checked against known content.
 """
 
-from ctypes import c_char_p, c_int, c_int64, c_void_p
+import itertools
+from collections import deque
+from collections.abc import Callable
+from ctypes import c_char_p, c_double, c_int, c_void_p
 
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import SetupError
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.protocol import Source
+from lmpcorr.host.plan import Source
 
 _PROBE = "lmpcorr_probe"
 _PROBE_LENGTH = 23
@@ -30,25 +34,9 @@ def _ints(address: int, count: int) -> list[int]:
 def _check(known: bool) -> None:
     if not known:
         raise SetupError(
-            "lmpcorr does not know the memory layout of this LAMMPS version, which the invoke route needs; "
-            "use a build with the PLUGIN package and set LMPCORR_ROUTE=plugin"
+            "lmpcorr cannot look into this LAMMPS, which is old or was built without exceptions; "
+            "use a version from August 2024 on"
         )
-
-
-class Clock:
-    """Live views on the state of the current run, valid until `clear`."""
-
-    def __init__(self, lammps: Library) -> None:
-        step = lammps.address("ntimestep")
-        _check(0 < step - _pointer(lammps.handle, _UPDATE) < 256 and lammps.address("atimestep") == step + 24)
-        self.step = c_int64.from_address(step)
-        self.nsteps = c_int.from_address(step + 8)
-        #: 1 in a run, 2 in a minimization.
-        self.mode = c_int.from_address(step + 12)
-        self.first_step = c_int64.from_address(step + 32)
-        self.last_step = c_int64.from_address(step + 40)
-        self.has_run = c_int.from_address(step + 64)
-        self.in_setup = c_int.from_address(step + 76)
 
 
 class Layout:
@@ -87,12 +75,12 @@ class Layout:
             "fix": extract_fix(lammps.handle, probe, _GLOBAL, _SIZE_VECTOR, 0, 0),
             "compute": extract_compute(lammps.handle, probe, _GLOBAL, _SIZE_VECTOR),
         }
-        self._flags = {kind: lengths[kind] - 12 - (self.find(kind, _PROBE) or 0) for kind in lengths}
+        self._flags = {kind: lengths[kind] - 12 - (self._find(kind, _PROBE) or 0) for kind in lengths}
         _check(all(0 < offset < 1024 for offset in self._flags.values()))
         _check(self.source("fix", _PROBE) == Source(scalar=True, vector=_PROBE_LENGTH))
         _check(self.source("compute", _PROBE) == Source(scalar=True, vector=6))
 
-    def find(self, category: str, id: str) -> int | None:
+    def _find(self, category: str, id: str) -> int | None:
         """The address of a compute or fix."""
         names = self._lammps.names(category)
         if id not in names:
@@ -100,8 +88,8 @@ class Layout:
         objects = _pointer(_pointer(self._lammps.handle, _MODIFY) + self._lists[category])
         return _pointer(objects, names.index(id))
 
-    def source(self, category: str, id: str) -> Source | None:
-        address = self.find(category, id)
+    def source(self, category: str, id: str, nevery: int = 1) -> Source | None:
+        address = self._find(category, id)
         if address is None:
             return None
         flags = _ints(address + self._flags[category], 13)
@@ -109,14 +97,29 @@ class Layout:
             flags = [*flags[:8], 1, *flags[8:10], 1, flags[10]]
         return Source.from_flags(flags)
 
-    def make_vector(self, id: str, length: int) -> None:
+    def store(self, id: str, length: int, add: Callable[[str], None]) -> tuple[str, Callable[[Floats], None]]:
+        """The vector of the fix external `id`: its name as an input, and how to fill it."""
+        self._make_vector(id, length + 1)
+        set_element = self._lammps.function("fix_external_set_vector", None, c_char_p, c_int, c_double)
+        held = np.full(length, np.nan)
+
+        def fill(numbers: Floats) -> None:
+            changed = np.flatnonzero(numbers != held)
+            held[:] = numbers
+            handle, name = itertools.repeat(self._lammps.handle), itertools.repeat(id.encode())
+            # The library sets one element for each call, so the loop over them is left to C.
+            deque(map(set_element, handle, name, (changed + 1).tolist(), numbers[changed].tolist()), maxlen=0)
+
+        return f"f_{id}", fill
+
+    def _make_vector(self, id: str, length: int) -> None:
         """Give a fix external an intensive vector.
 
         LAMMPS marks it extensive, so that thermo would divide it by the atom count. Passing it through a
         vector variable would undo that, but LAMMPS caches such a variable by step and slot: a fix defined on
         the step of an earlier one's output could then publish the earlier one's numbers.
         """
-        flags = view((self.find("fix", id) or 0) + self._flags["fix"], (20,), c_int)
+        flags = view((self._find("fix", id) or 0) + self._flags["fix"], (20,), c_int)
         # `extvector` has one of two places, by version. It is the one that setting the length turns to 1.
         for place in (17, 19):
             before, flags[place] = flags[place], 0

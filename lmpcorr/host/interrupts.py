@@ -1,0 +1,65 @@
+"""Ctrl-C during a call into LAMMPS: it ends the run on all ranks, and is raised once LAMMPS has returned."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from lmpcorr.host.ranks import Ranks
+
+#: The seconds between two looks at it.
+_PAUSE = 0.2
+
+
+class Interrupts:
+    def __init__(self, ranks: Ranks) -> None:
+        self._ranks = ranks
+        self.pending = self._answered = False
+        #: The step of the next look. The ranks agree on it, as they have to stop together.
+        self.due = 0
+        self._steps, self._looked = 1, time.monotonic()
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """The program's own handler still runs. Only its KeyboardInterrupt waits for the end of the block."""
+        before = signal.getsignal(signal.SIGINT)
+        if not callable(before) or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def handler(number: int, frame: FrameType | None) -> None:
+            try:
+                before(number, frame)
+            except KeyboardInterrupt:
+                self.pending = True
+
+        signal.signal(signal.SIGINT, handler)
+        try:
+            yield
+        finally:
+            if signal.getsignal(signal.SIGINT) is handler:
+                signal.signal(signal.SIGINT, before)
+            self.check()
+
+    def check(self) -> None:
+        if self.pending:
+            self.pending = self._answered = False
+            raise KeyboardInterrupt from None
+
+    def poll(self, step: int) -> bool:
+        """Collective. True for the first caller after Ctrl-C on any rank, who then ends the run."""
+        if step < self.due or self._answered:
+            return False
+        now = time.monotonic()
+        pending, seconds = self._ranks.max([self.pending, now - self._looked]).tolist()
+        self._steps = max(1, int(self._steps * _PAUSE / max(seconds, _PAUSE / 8)))
+        self.due, self._looked = step + self._steps, now
+        if pending:
+            self.pending = self._answered = True
+        return bool(pending)
+
+    def begin(self, step: int) -> None:
+        """A run begins, whose steps may be far slower than those of the last."""
+        self.due, self._steps = step + 1, 1

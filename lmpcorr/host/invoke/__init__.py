@@ -1,0 +1,1 @@
+"""The invoke route: stock LAMMPS with the PYTHON package, and nothing compiled."""

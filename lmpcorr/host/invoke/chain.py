@@ -1,0 +1,291 @@
+"""The native fixes that stand in for one /py fix on the invoke route.
+
+In the order in which LAMMPS calls them:
+
+1. `ave/time` and `ave/atom` take the sample. They must be native, because pressure and per-atom energy are
+   tallied only on steps that were booked ahead.
+2. `external` has the only callback that LAMMPS makes in the setup of every run.
+3. `python/invoke` calls back at the end of each sampled step.
+4. `ave/time` carries the user's ID, and copies the output, through a `compute slice` for each column.
+5. `halt` ends the run for `until`.
+
+Under Kokkos, `external` would have all atoms copied from the device on every step. There `print` takes the place
+of 2 and 3, and a run's beginning is noticed on its first sampled step.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import sys
+from ctypes import c_char_p, c_int, c_void_p
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import RunError
+from lmpcorr.host.callbacks import shielded
+from lmpcorr.host.invoke.clock import Callback, Clock
+from lmpcorr.host.library import rows_view, view
+from lmpcorr.host.plan import VOLUME, Plan, Value, helper_id
+from lmpcorr.host.protocol import Client, Link, missed_steps, reset_error
+
+if TYPE_CHECKING:
+    from lmpcorr.host.invoke.host import InvokeHost
+
+_GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
+_MINIMIZING = 2
+_serial = itertools.count()
+
+
+def _links_of(plan: Plan) -> tuple[object, ...]:
+    fixes = [line for line in plan.helpers if line.startswith("fix")]
+    return bool(plan.values), bool(plan.atom_values), fixes, plan.halts
+
+
+class Chain(Link):
+    #: fix external adds its forces to its group, so it gets this empty one.
+    NO_ATOMS = "lmpcorr_none"
+    _host: InvokeHost
+
+    def __init__(self, host: InvokeHost, client: Client, earlier: Chain | None) -> None:
+        super().__init__(host, client)
+        self._clock = clock = Clock(host.lammps)
+        self._step, self._first, self._interrupts = clock.step, clock.first, host.interrupts
+        #: The last step that a callback came on, and how many later ones may have passed without one.
+        self._seen, self._slack = clock.step.value, 0.0
+        self._run: int | None = None
+        self._idle = self._minimizing = self._halting = self.has_output = self._displaced = False
+        #: Whether its fixes are out of LAMMPS for the time being.
+        self.lifted = False
+        self._samples = np.zeros((self.capacity, len(client.plan.values)))
+        self._count, self._checkpoint = 0, client.plan.checkpoint
+        self._next, self._due = client.next_sample, client.due()
+        extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
+        self._compute_row = partial(extract, host.lammps.handle, self._id("row").encode(), _GLOBAL, _VECTOR)
+        self._extract_fix = host.lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
+        # A force step leaves the caches cold, and a memoryview runs through far less code than NumPy does.
+        self._numbers, self._width = self._samples.ravel().data, len(client.plan.values)
+        self._function = f"_lmpcorr_step_{next(_serial)}"
+        self._on_step = shielded(self._on_end_of_step, self._fail)
+        self._callback = Callback(shielded(self._on_force, self._fail))
+        self._parts: list[tuple[str, str]] = []
+        if earlier:
+            # A fix that is defined again keeps its place in LAMMPS's order, unless its chain has other links.
+            earlier.dismantle(keep_fixes=_links_of(earlier.client.plan) == _links_of(client.plan))
+        try:
+            for command in client.plan.helpers:
+                self._add(command)
+            self._nhelpers = len(self._parts)
+            self.build()
+        except BaseException:
+            self.dismantle()
+            raise
+
+    def _id(self, role: str) -> str:
+        return helper_id(self.client.id, role)
+
+    def _add(self, command: str) -> None:
+        category, id = command.split(maxsplit=2)[:2]
+        self._lammps.command(command)
+        self._parts.append((category, id))
+
+    def _variable(self, role: str, formula: str) -> str:
+        self._add(f"variable {self._id(role)} equal {formula}")
+        return f"v_{self._id(role)}"
+
+    def build(self) -> None:
+        """Put its fixes into LAMMPS, in place of those that it has there."""
+        plan, id = self.client.plan, self._id
+        self._remove(self._nhelpers, keep_fixes=True)
+        self._row: memoryview | None = None
+        every = f"{plan.nevery} 1 {plan.nevery}"
+        if plan.values:
+            # compute slice leaves out its last index yet wants it to exist, hence the zero and the + 1.
+            words = [self._sampled(i, value) for i, value in enumerate(plan.values)] + [self._variable("zero", "0")]
+            self._add(f"fix {id('sample')} all ave/time {every} {' '.join(words)} start {plan.start}")
+            self._add(f"compute {id('row')} all slice 1 {len(words)} 1 f_{id('sample')}")
+        if plan.atom_values:
+            # With a single value the fix would serve a vector, not an array.
+            words = [str(value) for value in plan.atom_values]
+            self._add(f"fix {id('atoms')} {self.client.group} ave/atom {every} {' '.join(words)} vx")
+        self._add_callbacks()
+        store, self._fill = self._host.inspector.store(id("output"), math.prod(plan.shape), self._add)
+        if len(plan.shape) == 2:
+            rows, ncolumns = plan.shape
+            for j in range(ncolumns):
+                self._add(f"compute {id(f'c{j}')} all slice {j * rows + 1} {(j + 1) * rows + 1} 1 {store}")
+            inputs = " ".join(f"c_{id(f'c{j}')}" for j in range(ncolumns)) + " mode vector"
+        else:
+            inputs = " ".join(f"{store}[{i + 1}]" for i in range(math.prod(plan.shape)))
+        self._add(f"fix {self.client.id} all ave/time {plan.nfreq} 1 {plan.nfreq} {inputs}")
+        if plan.halts:
+            self._add(f"variable {id('flag')} string 0")
+            flag = self._variable("halt", f"v_{id('flag')}")
+            self._add(f"fix {id('halt')} all halt {plan.nfreq} {flag} > 0 error continue message no")
+        self._fill(self.client.output().ravel(order="F"))
+        self.lifted = False
+
+    def _add_callbacks(self) -> None:
+        id, lammps, nevery = self._id, self._lammps, self.client.plan.nevery
+        if self._host.kokkos:
+            setattr(sys.modules["__main__"], self._function, lambda: self._on_step(None) or 0.0)
+            self._add(f"variable {id('call')} python {self._function}")
+            self._add(f"python {self._function} return v_{id('call')} format f exists")
+            self._add(f'fix {id("step")} all print {nevery} "${{{id("call")}}}" screen no')
+            return
+        setattr(sys.modules["__main__"], self._function, self._on_step)
+        self._add(f"fix {id('output')} {self.NO_ATOMS} external pf/callback 1 {2**31 - 1}")
+        lammps.command(f"fix_modify {id('output')} energy no virial no")
+        # fix external passes further arguments, which a C callback is free to ignore. The last must not be NULL.
+        set_callback = lammps.function("set_fix_external_callback", None, c_char_p, Callback, c_void_p)
+        set_callback(lammps.handle, id("output").encode(), self._callback, lammps.handle)
+        self._add(f"fix {id('step')} all python/invoke {nevery} end_of_step {self._function}")
+
+    def _sampled(self, position: int, value: Value) -> str:
+        """ave/time takes no array element, and gives 0 for an index out of range. A variable does better."""
+        if value == VOLUME:
+            return self._variable("volume", "vol")
+        if len(value.index) == 2 or value.unchecked or (value.index and value.kind == "v"):
+            return self._variable(f"v{position}", str(value))
+        return str(value)
+
+    def _remove(self, first: int, keep_fixes: bool) -> None:
+        """Variables stay: deleting one upsets LAMMPS's cache of vector variables."""
+        present = {category: set(self._lammps.names(category)) for category in ("compute", "fix")}
+        for category, id in reversed(self._parts[first:]):
+            if id in present.get(category, ()) and not (keep_fixes and category == "fix"):
+                self._lammps.command(f"un{category} {id}")
+        del self._parts[first:]
+
+    def lift(self) -> None:
+        """Take out the fixes that would make LAMMPS refuse a command. `build` puts them back."""
+        self._remove(self._nhelpers, keep_fixes=False)
+        self.lifted = True
+
+    def dismantle(self, keep_fixes: bool = False) -> None:
+        if not self.alive:
+            # The ID may belong to another fix by now.
+            self._parts = [part for part in self._parts if part != ("fix", self.client.id)]
+        self._remove(0, keep_fixes)
+        vars(sys.modules["__main__"]).pop(self._function, None)
+
+    @property
+    def alive(self) -> bool:
+        if self.lifted or self._idle:
+            return self.lifted
+        return (self._id("step"), self.client.id) in itertools.pairwise(self._lammps.names("fix"))
+
+    @property
+    def displaced(self) -> bool:
+        return self._displaced
+
+    def displace(self, before: int) -> None:
+        """A command has changed the step."""
+        if not self._displaced:
+            self._seen, self._slack = before, 0
+        self._displaced = self._step.value != self._seen
+
+    def check_order(self) -> None:
+        """Before a run, whose native fixes would end the process if the step has gone back."""
+        if self._displaced and self._step.value < self._seen and self.client.has_samples:
+            raise reset_error(self._seen, self._step.value)
+
+    def _fail(self, error: BaseException) -> None:
+        self._host.fail(error, f"fix {self.client.id}: ")
+
+    def _on_force(self, _: object) -> None:
+        step = self._step.value
+        if step == self._first.value:
+            self._on_setup(step)
+            return
+        # A minimizer may count one last step without computing forces.
+        self._seen, self._slack = step, min(self._slack, self._minimizing)
+        if step >= self._interrupts.due and self._interrupts.poll(step):
+            self._host.end_run()
+
+    def _on_setup(self, step: int) -> None:
+        # After a plain lmp's `unfix` of the user's ID, the helpers stay until the driver is next used.
+        self._idle = not self.alive
+        if self._idle or self._host.failure:
+            return
+        clock, first = self._clock, self._first.value
+        if not 0 <= first - self._seen <= self._slack:
+            if self._run is None and first > self._seen and not (self._displaced or clock.replays):
+                # From here the two causes look the same.
+                raise RunError(f"{reset_error(self._seen, first)}. Or else {missed_steps(self._seen, first)}")
+            self.check_reset(self._seen, first, stays=clock.replays or not clock.steps.value)
+        self._minimizing = self._lammps.mode == _MINIMIZING
+        # With run_style respa, fix external is not called again.
+        self._seen, self._slack, self._run, self._displaced = step, clock.steps.value, first, False
+        self._interrupts.begin(step)
+        if not self._minimizing:
+            self._begin(step)
+
+    def _begin(self, step: int) -> None:
+        self.flush()
+        self.client.begin()
+        self._next, self._due = self.client.next_sample, self.client.due()
+        if step == self._next:
+            self._sample(step)
+
+    def _on_end_of_step(self, _: object) -> None:
+        step = self._step.value
+        if self._halting:
+            self._set_flag(False)
+        if self._host.kokkos and self._run != self._first.value:
+            self._slack = math.inf if not self._displaced else 0
+            self._on_setup(step)
+        if self._idle or self._host.failure or step == self._first.value:
+            return
+        if step == self._next:
+            self._sample(step)
+        elif step > self._next and self._clock.replays:
+            self._begin(step)
+        elif step > self._next or (self._displaced and self.client.has_samples):
+            raise reset_error(self._next - self.client.plan.nevery, self._first.value)
+        self._seen = step
+        if self._checkpoint and step % self._checkpoint == 0:
+            self.checkpoint()
+        if step >= self._interrupts.due and self._interrupts.poll(step):
+            self._host.end_run()
+
+    def _sample(self, step: int) -> None:
+        if width := self._width:
+            address = self._compute_row()
+            if self._row is None:
+                self._row = view(address, (width,)).data
+            self._numbers[self._count * width : (self._count + 1) * width] = self._row
+        self._count += 1
+        self._next += self.client.plan.nevery
+        if step >= self._due or self._count == self.capacity or self._next > self._clock.last.value:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._count:
+            count, self._count = self._count, 0
+            self.client.take(self._samples[:count])
+            self._due = self.client.due()
+
+    def publish(self, array: Floats) -> None:
+        self._fill(array.ravel(order="F"))
+        self.has_output = True
+
+    def atom_values(self) -> Floats:
+        address = self._extract_fix(self._lammps.handle, self._id("atoms").encode(), _PERATOM, _ARRAY, 0, 0)
+        shape = self._lammps.setting("nlocal"), len(self.client.plan.atom_values) + 1
+        return rows_view(address, shape)[:, :-1]
+
+    def _set_flag(self, halting: bool) -> None:
+        name = "set_string_variable" if hasattr(self._lammps.lmp.lib, "lammps_set_string_variable") else "set_variable"
+        set_variable = self._lammps.function(name, c_int, c_char_p, c_char_p)
+        set_variable(self._lammps.handle, self._id("flag").encode(), b"%d" % halting)
+        self._halting = halting
+
+    def halt(self) -> None:
+        if self.client.plan.halts and self._step.value != self._first.value:
+            self._set_flag(True)
+        else:
+            self._host.end_run()

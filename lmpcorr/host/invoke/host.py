@@ -1,0 +1,133 @@
+"""One LAMMPS instance on the invoke route."""
+
+import ctypes
+import math
+import re
+import sys
+import tempfile
+from ctypes import c_char_p, c_double
+from functools import cached_property
+
+from lmpcorr.errors import InputError, LmpcorrError, SetupError
+from lmpcorr.host.invoke.chain import Chain
+from lmpcorr.host.invoke.clock import Clock
+from lmpcorr.host.invoke.layout import Layout
+from lmpcorr.host.invoke.script import Script
+from lmpcorr.host.invoke.trials import Trials
+from lmpcorr.host.invoke.watch import Watch
+from lmpcorr.host.library import Library
+from lmpcorr.host.plan import Group, Source, Variable, parse_variables
+from lmpcorr.host.protocol import Client, Define, Host, as_failure
+
+
+class InvokeHost(Host):
+    route = "invoke"
+    keeps_records = False
+
+    def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
+        super().__init__(library, define, styles)
+        self.ranks.on_each(lambda: Clock(library))
+        self.kokkos = library.setting("kokkos_active") == 1 and Trials.fits(library)
+        self._script = Script(self, Watch(self))
+        #: While a run is being ended: the seconds that LAMMPS's own timer had left, or 0 without a limit.
+        self._time_left: float | None = None
+
+    @staticmethod
+    def check(library: Library) -> None:
+        if not library.has_style("fix", "python/invoke"):
+            raise SetupError("this LAMMPS lacks the PYTHON package")
+        if hasattr(library.lmp.lib, "Py_GetVersion"):
+            version = ctypes.PYFUNCTYPE(c_char_p)(("Py_GetVersion", library.lmp.lib))().decode()
+            if version.split(".")[:2] != sys.version.split(".")[:2]:
+                raise SetupError(f"this LAMMPS was built for Python {version.split()[0]}, not {sys.version.split()[0]}")
+
+    @cached_property
+    def inspector(self) -> Trials | Layout:
+        return Trials(self.lammps) if Trials.fits(self.lammps) else Layout(self.lammps)
+
+    def chains(self) -> list[Chain]:
+        return [link for link in self.links().values() if isinstance(link, Chain)]
+
+    def fail(self, error: BaseException, subject: str) -> None:
+        """Nothing can be raised through LAMMPS from a callback, and a run that went on would look like a success."""
+        if not self.is_attended or (self.ranks.size > 1 and not isinstance(error, LmpcorrError)):
+            self.end_job(error, subject)
+        self.failure = as_failure(error, subject)
+        self.report(self.failure)
+        self.end_run()
+
+    def end_run(self) -> None:
+        if self._time_left is None:
+            self._time_left = self.lammps.function("get_thermo", c_double, c_char_p)(self.lammps.handle, b"timeremain")
+        self.lammps.function("force_timeout", None)(self.lammps.handle)
+
+    def settle(self) -> None:
+        """After each command: allow further runs, and raise what has ended this one."""
+        if self._time_left is not None:
+            left, self._time_left = float(self.ranks.max(self._time_left)), None
+            self.lammps.command(f"timer timeout {math.ceil(left) if left > 0 else 'off'}")
+        if failure := self.failure:
+            self.failure = None
+            raise failure
+        self.interrupts.check()
+
+    def source(self, kind: str, name: str, nevery: int) -> Source | None:
+        return self.inspector.source("compute" if kind == "c" else "fix", name, nevery)
+
+    def _info(self, topic: str) -> str:
+        with tempfile.TemporaryFile("w+", errors="replace") as file:
+            self.lammps.command(f"info {topic} out overwrite /dev/fd/{file.fileno()}")
+            file.seek(0)
+            return self.ranks.on_root(file.read)
+
+    def variables(self) -> dict[str, Variable]:
+        return parse_variables(self._info("variables"))
+
+    def groups(self) -> dict[str, Group]:
+        found = re.findall(r"^Group\[ *(\d+)\]: +(\S+) +\((\w+)\)", self._info("groups"), re.M)
+        return {name: Group(1 << int(index), kind == "dynamic") for index, name, kind in found}
+
+    def fix_style(self, id: str) -> str | None:
+        if link := self.links().get(id):
+            return link.client.style
+        if id not in self.lammps.names("fix"):
+            return None
+        return dict(re.findall(r"^Fix\[ *\d+\]: +(\w+), +style = (\S+),", self._info("fixes"), re.M))[id]
+
+    def many_body(self) -> bool:
+        return self.lammps.value_of("$(is_active(pair,manybody))") == "1"
+
+    def restart_record(self, id: str, style: str) -> bytes | None:
+        return b"" if self.lammps.step and not Clock(self.lammps).has_run.value else None
+
+    @property
+    def last_step(self) -> int:
+        return Clock(self.lammps).last.value
+
+    def install(self, client: Client) -> None:
+        with self.lammps.streams.hushed():
+            if Chain.NO_ATOMS not in (groups := self.groups()):
+                if len(groups) == 32:
+                    raise InputError("the invoke route needs one of LAMMPS's 32 groups; delete one that is not used")
+                self.lammps.command(f"group {Chain.NO_ATOMS} empty")
+            earlier = self.links().get(client.id)
+            assert earlier is None or isinstance(earlier, Chain)
+            self._links[client.id] = Chain(self, client, earlier)
+
+    def forget(self, id: str) -> None:
+        chain = self._links[id]
+        assert isinstance(chain, Chain)
+        if not self.lammps.running:
+            chain.dismantle()
+            del self._links[id]
+
+    remove = forget
+
+    def command(self, line: str) -> None:
+        self._script.command(line)
+
+    def commands(self, text: str) -> None:
+        self._script.commands(text)
+
+    def file(self, path: str) -> None:
+        self._script.file(path)

@@ -1,0 +1,157 @@
+"""What the commands of a script mean for the /py fixes. On the plugin route, LAMMPS sees to all this."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from lmpcorr.errors import InputError, prefixed
+from lmpcorr.host import words
+from lmpcorr.host.invoke.trials import Trials
+
+if TYPE_CHECKING:
+    from lmpcorr.host.invoke.host import InvokeHost
+
+#: These change the step.
+_RESETS = ("reset_timestep", "read_dump")
+#: These set up all fixes, or may name one.
+_NEED_FIXES = ("run", "minimize", "rerun", "write_restart", "write_data", "write_dump", "velocity", "delete_atoms")
+_NAME_FIXES = ("fix", "compute", "thermo_style", "dump")
+
+
+def suffix_in(flags: list[str]) -> bool:
+    """Whether the flags of lmp ask for the suffix py. The last such flag counts."""
+    places = [i for i, flag in enumerate(flags) if flag in ("-sf", "-suffix")]
+    return bool(places) and _names_py(flags[places[-1] + 1 :])
+
+
+def _names_py(arguments: list[str]) -> bool:
+    return "py" in (arguments[1:3] if arguments[:1] == ["hybrid"] else arguments[:1])
+
+
+class Watch:
+    def __init__(self, host: InvokeHost) -> None:
+        self._host, self._lammps = host, host.lammps
+        # LAMMPS does not tell its suffix.
+        self._suffix_py, self._suffix_on = suffix_in(getattr(host.lammps.lmp, "_lmpcorr_flags", [])), True
+        self._restart_every = 0
+        self._warned: set[str] = set()
+        self._lifted: dict[str, list[str]] = {}
+
+    def takes(self, head: list[str], expanded: Callable[[], str]) -> bool:
+        """Carry out a command that defines or removes a /py fix. `head` has its words, the first ones expanded."""
+        host = self._host
+        if head[:1] == ["unfix"] and len(head) == 2 and head[1] in host.links():
+            expanded()
+            host.remove(head[1])
+            return True
+        if head[:1] != ["fix"] or len(head) < 4:
+            return False
+        id, style = head[1], head[3]
+        # A native long fix keeps its sums in restart files, which ours cannot on this route.
+        native = self._lammps.has_style("fix", style)
+        if self._suffix_py and self._suffix_on and f"{style}/py" in host.styles and not (native and "long" in style):
+            style += "/py"
+        if not style.endswith("/py"):
+            if link := host.links().get(id):
+                raise InputError(f"fix {id} has the style {link.client.style}; unfix it first")
+            if not native and (meant := host.meant_style(style)):
+                raise InputError(f"fix {id}: unknown style '{style}'; did you mean {meant}?")
+            return False
+        with prefixed(f"fix {id}"):
+            found = words.split(expanded())
+        self._restore([other for other in self._lifted if any(f"f_{other}" in word for word in found)])
+        host.define([*found[1:3], style, *found[4:]])
+        self._lifted.pop(id, None)
+        if self._restart_every:
+            self._check_carriers()
+        return True
+
+    @contextmanager
+    def around(self, head: list[str]) -> Iterator[None]:
+        """Around a command that LAMMPS carries out."""
+        name, *arguments = head or [""]
+        if name in _NEED_FIXES or name in _NAME_FIXES:
+            text = " ".join(arguments)
+            self._restore([id for id in self._lifted if name in _NEED_FIXES or f"f_{id}" in text])
+        self._before(name, arguments)
+        if name not in (*_RESETS, "replicate"):
+            yield
+            return
+        chains, step = self._host.chains(), self._lammps.step
+        for chain in chains:
+            chain.flush()
+            # LAMMPS refuses these commands while some of a chain's fixes are defined. Old versions allow a reset.
+            if not chain.lifted and (name == "replicate" or isinstance(self._host.inspector, Trials)):
+                fixes = self._lammps.names("fix")
+                self._lifted[chain.client.id] = fixes[fixes.index(chain.client.id) + 1 :]
+                chain.lift()
+        try:
+            yield
+        finally:
+            # A new chain has zeros in f_ID until its next output, so one that had an output waits for a run.
+            self._restore([chain.client.id for chain in chains if not chain.has_output])
+            for chain in chains:
+                chain.displace(step)
+                if chain.displaced and not chain.client.has_samples and not chain.lifted:
+                    chain.build()
+
+    def _restore(self, ids: list[str]) -> None:
+        for chain in self._host.chains() if ids else ():
+            id = chain.client.id
+            if id in ids and chain.lifted:
+                others = set(self._lammps.names("fix")) - set(self._host.links())
+                passed = [other for other in self._lifted[id] if other in others and not other.startswith("lmpcorr_")]
+                chain.build()
+                if passed:
+                    self._host.warn(
+                        f"fix {id} now comes after fix {', '.join(passed)} within a step; "
+                        "if their order matters, define them after reset_timestep and replicate"
+                    )
+        for id in ids:
+            self._lifted.pop(id, None)
+
+    def _before(self, name: str, arguments: list[str]) -> None:
+        host = self._host
+        if name in ("run", "rerun"):
+            for chain in host.chains():
+                with prefixed(f"fix {chain.client.id}"):
+                    chain.check_order()
+        elif name == "clear":
+            for id in list(host.links()):
+                host.remove(id)
+        elif name == "reset_atom_ids" or [name, *arguments[:1]] == ["reset_atoms", "id"]:
+            for id, link in host.links().items():
+                if link.client.plan.follows_ids:
+                    raise InputError(f"fix {id}: {name} would mix up the atom IDs that it stores; unfix it first")
+        elif name == "write_restart":
+            for link in host.links().values():
+                host.checkpoint_or_warn(link)
+            self._check_carriers()
+        elif name == "restart" and arguments:
+            self._restart_every = int(arguments[0]) if re.fullmatch("[0-9]+", arguments[0]) else 0
+            if arguments[0] != "0":
+                self._check_carriers()
+        elif name == "suffix" and arguments:
+            self._suffix_on = arguments[0] not in ("off", "no", "false")
+            if arguments[0] not in ("on", "yes", "true", "off", "no", "false"):
+                self._suffix_py = _names_py(arguments)
+
+    def _check_carriers(self) -> None:
+        """Restart files are being written. Warn once of each fix that could not resume from them."""
+        for id, link in self._host.links().items():
+            plan, every = link.client.plan, self._restart_every
+            if not plan.resumes or id in self._warned:
+                continue
+            if not plan.checkpoint:
+                cause = "on the invoke route, restart files do not hold this fix's state; add checkpoint N FILE"
+                text = f"{cause} to carry it to the next job, or resume no to silence this"
+            elif every % plan.checkpoint or (every > plan.checkpoint and not plan.keeps_all):
+                cause = f"a restart file of every {every} steps may find no checkpoint of its step"
+                text = f"{cause}; use checkpoint {every} in place of checkpoint {plan.checkpoint}"
+            else:
+                continue
+            self._warned.add(id)
+            self._host.warn(f"fix {id}: {text}")

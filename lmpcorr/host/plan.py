@@ -1,0 +1,140 @@
+"""The records that pass between a fix and its host."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from lmpcorr.core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a compute, fix or variable provides."""
+
+    scalar: bool = False
+    #: The length of its global vector, if it has one.
+    vector: int | None = None
+    #: The rows and columns of its global array, if it has one.
+    array: tuple[int, int] | None = None
+    #: Whether those lengths can change during a run.
+    resizes: bool = False
+    #: The columns of its per-atom data, if it has any; 0 for a per-atom vector.
+    peratom: int | None = None
+    local: bool = False
+    #: The global and the per-atom data are current on multiples of these steps; 0 if they could not be found.
+    every: int = 1
+    peratom_every: int = 1
+
+    @classmethod
+    def from_flags(cls, flags: list[int]) -> Source:
+        """From the members of LAMMPS's Fix class, `scalar_flag` to `local_flag`, in their order."""
+        scalar, vector, array, length, rows, cols, grows, rows_grow, every, atom, acols, aevery, local = flags
+        # LAMMPS leaves the members unset that belong to a kind of output that is not there.
+        return cls(
+            scalar=bool(scalar),
+            vector=length if vector else None,
+            array=(rows, cols) if array else None,
+            resizes=bool((vector and grows) or (array and rows_grow)),
+            peratom=acols if atom else None,
+            local=bool(local),
+            every=max(every, 1) if scalar or vector or array else 1,
+            peratom_every=max(aevery, 1) if atom else 1,
+        )
+
+
+@dataclass(frozen=True)
+class Variable:
+    style: str
+    formula: str
+
+
+def parse_variables(text: str) -> dict[str, Variable]:
+    """From the output of LAMMPS's `info variables`."""
+    pattern = r"^Variable\[ *\d+\]: (\w+), +style = (\w+), +def = ?(.*)"
+    return {name: Variable(style, rest.strip()) for name, style, rest in re.findall(pattern, text, re.M)}
+
+
+@dataclass(frozen=True)
+class Group:
+    bit: int
+    dynamic: bool
+
+
+@dataclass(frozen=True)
+class Value:
+    """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
+
+    An attribute of the atoms, such as vx, has no kind, and stands in a plan only with `staging`.
+    """
+
+    kind: str
+    name: str
+    #: Counted from 1.
+    index: tuple[int, ...] = ()
+    #: Whether the index can be checked only when the value is sampled.
+    unchecked: bool = False
+
+    def __str__(self) -> str:
+        return (f"{self.kind}_" if self.kind else "") + self.name + "".join(f"[{i}]" for i in self.index)
+
+
+#: The box's volume, or its area in two dimensions. A variable for it would make the plugin book more computes.
+VOLUME = Value("b", "volume")
+
+
+@dataclass(frozen=True)
+class Staging:
+    """What tells an atom from others in a `Staged` block, beside its ID."""
+
+    molecules: bool
+    masses: bool
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Per-atom samples, with a slot for each atom of the group that was on this rank for any of them."""
+
+    #: For each slot: a row as in `Members.roster`, and the first sample that it has.
+    rows: Ints
+    since: Ints
+    #: For each sample: how many atoms it has on this rank, and the box's edges as columns.
+    counts: Ints
+    boxes: Floats
+    #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.
+    values: Floats
+    #: Whether `rows` may differ from those of the block before.
+    changed: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a fix asks of LAMMPS."""
+
+    nevery: int
+    nfreq: int
+    start: int
+    #: Of f_ID: () for a scalar, (n,) for a vector, (rows, columns) for an array.
+    shape: tuple[int, ...]
+    values: tuple[Value, ...] = ()
+    atom_values: tuple[Value, ...] = ()
+    #: On a host that `stages`: have `atom_values` gathered up to the step that is due.
+    staging: Staging | None = None
+    #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
+    #: Their names come from `helper_id`.
+    helpers: tuple[str, ...] = ()
+    #: Whether the fix may end a run.
+    halts: bool = False
+    #: Whether it keeps histories by atom ID.
+    follows_ids: bool = False
+    #: Whether it has a state for restart files, and whether the same command would take that up.
+    restartable: bool = False
+    resumes: bool = False
+    #: The steps between its checkpoints, if it writes any.
+    checkpoint: int = 0
+    #: Whether it keeps the checkpoints of all steps.
+    keeps_all: bool = False
+
+
+def helper_id(id: str, role: str) -> str:
+    return f"lmpcorr_{id}_{role}"

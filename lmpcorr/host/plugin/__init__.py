@@ -1,0 +1,1 @@
+"""The plugin route: a small compiled fix."""
