@@ -5,7 +5,14 @@ SYSTEM_PYTHON ?= /usr/bin/python3
 SYSTEM_LAMMPS := $(shell $(SYSTEM_PYTHON) -c "import lammps, mpi4py; print(1)" 2>/dev/null)
 VENVS := .venv/ready $(if $(SYSTEM_LAMMPS),.venv-system/ready)
 
-.PHONY: demo test lint benchmark clean
+# The builds of conda-forge that `make test-builds` installs, each in build/NAME.
+conda-2025 := lammps=2025.07.22=cpu_py312*openmpi*
+conda-2025-serial := lammps=2025.07.22=cpu_py313*nompi*
+conda-2024 := lammps=2024.08.29=cpu_py311*openmpi*
+BUILDS ?= conda-2025 conda-2025-serial conda-2024
+ROUTE_TESTS := -k invoke --ignore tests/test_docs.py
+
+.PHONY: demo test test-builds lint benchmark clean
 
 demo: .venv/ready
 	mkdir -p build/demo
@@ -15,6 +22,11 @@ demo: .venv/ready
 
 test: $(VENVS)
 	.venv/bin/pytest -n 2
+
+test-builds: .venv/ready $(BUILDS:%=build/%/ready)
+	set -e; for build in $(BUILDS); do \
+	    LMPCORR_TEST_PYTHONS=$(CURDIR)/build/$$build/bin/python:$(CURDIR)/.venv/bin/python .venv/bin/pytest -n 2 $(ROUTE_TESTS); \
+	done
 
 lint: .venv/ready
 	.venv/bin/ruff check
@@ -37,6 +49,11 @@ benchmark: $(VENVS)
 .venv-system/ready: pyproject.toml
 	$(SYSTEM_PYTHON) -m venv --system-site-packages .venv-system
 	.venv-system/bin/pip install --quiet -e .
+	touch $@
+
+build/%/ready: pyproject.toml
+	micromamba create --quiet --yes --prefix $(CURDIR)/build/$* --channel conda-forge '$($*)' pip
+	build/$*/bin/pip install --quiet -e .
 	touch $@
 
 clean:

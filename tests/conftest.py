@@ -22,17 +22,18 @@ def find_python(route):
     default = f"{sys.executable}:{ROOT / '.venv-system/bin/python'}"
     reasons = []
     for python in os.environ.get("LMPCORR_TEST_PYTHONS", default).split(":"):
-        if not (reason := probe(python, route)):
-            return python, None
-        reasons.append(f"{python}: {reason}")
+        works, said = probe(python, route)
+        if works:
+            return python, said
+        reasons.append(f"{python}: {said.strip().splitlines()[-1]}")
     return None, f"no LAMMPS for the {route} route ({'; '.join(reasons)})"
 
 
 def simulation_on(route, folder):
-    python, reason = find_python(route)
-    if reason:
-        (pytest.fail if os.environ.get("LMPCORR_TEST_REQUIRE") else pytest.skip)(reason)
-    return Simulation(route, python, folder)
+    python, said = find_python(route)
+    if not python:
+        (pytest.fail if os.environ.get("LMPCORR_TEST_REQUIRE") else pytest.skip)(said)
+    return Simulation(route, python, said, folder)
 
 
 @pytest.fixture(params=["plugin", "invoke"])

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parent.parent
 
@@ -67,19 +68,30 @@ def refused(action, *parts):
 
 
 def probe(python, route):
-    """Why this interpreter cannot take the route, or None."""
+    """Whether this interpreter can take the route, and what `lmpcorr doctor` says."""
     if not os.path.exists(python):
-        return "not installed"
+        return False, "not installed"
     environment = os.environ | {"LMPCORR_ROUTE": route}
     done = subprocess.run([python, "-m", "lmpcorr", "doctor"], capture_output=True, text=True, env=environment)
-    return (done.stdout + done.stderr).strip().splitlines()[-1] if done.returncode else None
+    return not done.returncode, done.stdout + done.stderr
 
 
 @dataclass
 class Simulation:
     route: str
     python: str
+    doctor: str
     folder: Path
+
+    @property
+    def modern(self):
+        """Whether LAMMPS is from 2023 or later."""
+        return int(re.search(r"version (\d+)", self.doctor)[1]) > 20230000
+
+    @property
+    def lmp(self):
+        """The plain executable of this build."""
+        return shutil.which("lmp", path=f"{Path(self.python).parent}:{Path(self.python).resolve().parent}")
 
     def environment(self, **more):
         return os.environ | {
@@ -88,16 +100,20 @@ class Simulation:
             "OMPI_ALLOW_RUN_AS_ROOT": "1",
             "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
             "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+            "PRTE_MCA_hwloc_default_binding_policy": "none",
             "OMPI_MCA_hwloc_base_binding_policy": "none",
             "OMPI_MCA_mpi_yield_when_idle": "1",
             # These spare Open MPI a search for network hardware at each start.
             "OMPI_MCA_pml": "ob1",
-            "OMPI_MCA_btl": "self,vader",
+            "OMPI_MCA_btl": "^tcp,openib,ofi,uct,usnic",
             "OMPI_MCA_ess_singleton_isolated": "1",
             **more,
         }
 
     def start(self, command, ranks=1, **environment):
+        if ranks > 1 and "is serial" in self.doctor:
+            pytest.skip("this LAMMPS has no MPI")
         environment = self.environment(**environment)
         launcher = [shutil.which("mpirun", path=environment["PATH"]), "-n", str(ranks)] if ranks > 1 else []
         pipe = subprocess.PIPE
@@ -141,7 +157,7 @@ class Simulation:
 
     def program(self, source, ranks=1, **options):
         self.write("program.py", PROGRAM + textwrap.dedent(source))
-        return self.execute([self.python, "-m", "mpi4py", "program.py"], ranks, **options)
+        return self.execute([self.python, *["-m", "mpi4py"] * (ranks > 1), "program.py"], ranks, **options)
 
     def write(self, name, text):
         (self.folder / name).write_text(textwrap.dedent(text))

@@ -176,7 +176,7 @@ def test_a_signal_ends_the_job_and_leaves_a_whole_file(sim, way, sign):
         command = sim.command(LIQUID + f"fix {fix}\nrun 1000000000")
     else:
         source = f"lmp = liquid()\nlmpcorr.attach(lmp).fix({fix!r})\n"
-        sim.write("run.py", PROGRAM + source + "try: lmp.command('run 1000000000')\nexcept Exception: exit(1)")
+        sim.write("run.py", PROGRAM + source + "try: lmp.command('run 1000000000')\nexcept KeyboardInterrupt: exit(1)")
         command = [sim.python, "run.py"]
     process = sim.start(command)
     path = sim.folder / "a.dat"
@@ -216,8 +216,6 @@ def test_two_mpi_libraries(plugin, invoke):
 
 def test_what_would_mix_up_two_fixes_or_their_atoms(sim):
     fix = LIQUID + "fix A all ave/vacf/py 1 3 10 file same\nrun 10\n"
-    assert "atom IDs" in sim.error(
-        fix + ("reset_atoms id" if sim.route == "plugin" else "reset_atom_ids") + " sort yes\n"
-    )
+    assert "atom IDs" in sim.error(fix + ("reset_atoms id" if sim.modern else "reset_atom_ids") + " sort yes\n")
     assert "style" in sim.error(fix + "fix A all ave/time 1 1 1 c_p\n")
     assert "fix A already has the file" in sim.error(fix + "fix B all average/py 1 10 c_p file ./same\n")

@@ -29,7 +29,7 @@ def assert_like_native(sim, id, files=True):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_types_windows_and_keywords(sim, ranks):
-    types = ["auto", "upper", "lower", "auto/upper", "auto/lower", "full"] + ["first"] * (sim.route == "plugin")
+    types = ["auto", "upper", "lower", "auto/upper", "auto/lower", "full"] + ["first"] * sim.modern
     cases = {f"t{i}": f"2 60 120 c_p[*3] type {type}" for i, type in enumerate(types)}
     cases |= {
         "running": "1 70 100 c_p[4*] c_flux[1*2] ave running prefactor 2.5",
@@ -37,7 +37,7 @@ def test_types_windows_and_keywords(sim, ranks):
         "late": "2 5 20 c_p[*] start 51 ave running overwrite",
         "titles": "1 5 100 c_flux[1] title1 '# one  #1' title2 \"# it's two\" title3 '# three'",
     }
-    if sim.route == "invoke":
+    if not sim.modern:
         cases |= {"tight": "2 51 100 c_p[1]", "wide": "1 150 50 c_p[1] ave running"}
     sim.run(LIQUID + FLUX + "".join(both(*case) for case in cases.items()) + "run 300", ranks)
     for id, arguments in cases.items():

@@ -92,6 +92,9 @@ def test_files_equal_the_native_ones(plugin):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_array_and_the_file(sim, ranks):
     script = "fix L all ave/correlate/long 2 200 c_p[4*5] type full nlen 8 ncorr 9 prefactor 3 file long format %.17g\n"
+    if sim.route == "invoke" and sim.modern:
+        # There, -sf py leaves this style to the build's own fix.
+        script = script.replace("/long ", "/long/py ")
     script += watch("L", 200) + 'fix s all ave/time 2 1 2 c_p[4*5] file series format " %.17g"\n'
     sim.run(LIQUID + script + "run 250\nrun 150\n", ranks, ["-sf", "py"])
     expected = naive.multitau(sim.table("series")[:, 1:], pairs_of("full", 2), 8, 2, 9) * [2, 1, 3, 3, 3, 3]

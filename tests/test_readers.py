@@ -128,21 +128,21 @@ def test_what_lammps_writes(sim):
         run 15
         """
     newer = "thermo_modify line yaml\nfix g all ave/correlate/long 1 10 c_p[1] file long\nrun 25\n"
-    sim.run(LIQUID + script + newer * (sim.route == "plugin"))
+    sim.run(LIQUID + script + newer * (sim.modern))
 
     def read(name, run=None):
         return lmpcorr.read(sim.folder / name, run)
 
     scalar = read("scalar")
     assert scalar.names == ("TimeStep", "c_p[1]", "c_p[2]")
-    for run, (first, last) in enumerate([(0, 20), (20, 30), (30, 45), (45, 70)][: 3 + (sim.route == "plugin")], 1):
+    for run, (first, last) in enumerate([(0, 20), (20, 30), (30, 45), (45, 70)][: 3 + (sim.modern)], 1):
         table = read("log.lammps", run)
         assert table["Step"].tolist() == list(range(first, last + 1, 5)) and table.names[-1] == "c_p[1]"
         assert np.allclose(table["c_p[1]"], scalar["c_p[1]"][first // 5 : last // 5 + 1], atol=1e-4)
     assert read("printed").names == ("step", "p") and set(read("printed")["p"]) <= set(scalar["c_p[1]"])
     assert read("vector").data.shape == (len(scalar.data), 13)
     assert read("even", 2).kind == "correlation" and read("even", 2)["Ncount"].tolist() == [11, 10, 9]
-    if sim.route == "plugin":
+    if sim.modern:
         assert (read("long").kind, read("long").runs, read("long").names) == (
             "correlation",
             3,

@@ -1,7 +1,5 @@
 """lmpcorr run, the driver, lmpcorr_command and lmpcorr doctor."""
 
-import os
-import shutil
 import subprocess
 
 import pytest
@@ -112,9 +110,7 @@ def test_driver(sim, ranks):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_plain_lmp(invoke, ranks):
-    lmp = shutil.which("lmp", path=os.path.dirname(os.path.realpath(invoke.python)))
-    if not lmp:
-        pytest.skip("there is no lmp beside this Python")
+    lmp = invoke.lmp
     path = subprocess.check_output(
         [
             invoke.python,
@@ -167,4 +163,3 @@ def test_quotes_protect_spaces_comments_and_dollars(items):
     line = "  ".join(quote + text + quote for quote, text in items) + " $x ${long} $((1)+2) # $y 'open"
     expanded = words.substitute(words.uncommented(line), lambda reference: str(len(reference)))
     assert words.split(expanded) == [text for _, text in items] + ["2", "7", "8"]
-

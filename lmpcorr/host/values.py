@@ -104,9 +104,7 @@ class Resolver:
 
     def _check_frequency(self, owner: str, every: int) -> None:
         if not every:
-            raise InputError(
-                f"{owner} lacks values on some sampled steps; make Nevery a multiple of its own"
-            )
+            raise InputError(f"{owner} lacks values on some sampled steps; make Nevery a multiple of its own")
         if self._nevery % every:
             raise InputError(
                 f"{owner} has values only every {every} steps, but Nevery is {self._nevery}; "
