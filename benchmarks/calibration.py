@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.special import zeta
 
 import lmpcorr
-from lmpcorr.core import greenkubo
+from lmpcorr.core.estimation import greenkubo
 
 SAMPLES, COMPONENTS, SERIES = 32_000, 4, 200
 

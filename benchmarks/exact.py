@@ -4,8 +4,8 @@ from measure import report  # isort: skip
 import numpy as np
 
 import lmpcorr
-from lmpcorr.core.transport import PROPERTIES
 from lmpcorr.core.units import UNITS
+from lmpcorr.properties import PROPERTIES
 
 SIGMA, EPSILON, MASS, CHARGE = 3.405e-10, 1.654e-21, 6.634e-26, 1.602176634e-19
 TAU = SIGMA * (MASS / EPSILON) ** 0.5

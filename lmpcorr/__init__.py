@@ -7,16 +7,16 @@ from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
 
 if TYPE_CHECKING:
     from lmpcorr.core.average import Average
-    from lmpcorr.core.correlator import Correlator
-    from lmpcorr.core.estimate import Estimate
-    from lmpcorr.core.greenkubo import green_kubo
-    from lmpcorr.core.multitau import MultiTau
+    from lmpcorr.core.correlation.correlator import Correlator
+    from lmpcorr.core.correlation.multitau import MultiTau
+    from lmpcorr.core.estimation.estimate import Estimate
+    from lmpcorr.core.estimation.greenkubo import green_kubo
     from lmpcorr.core.records import Correlation
     from lmpcorr.core.series import autocorrelation, msd
     from lmpcorr.driver import Driver, attach
     from lmpcorr.embedded import lmpcorr_command
-    from lmpcorr.formats.read import read
-    from lmpcorr.formats.table import Table
+    from lmpcorr.formats.reading.read import read
+    from lmpcorr.formats.reading.table import Table
     from lmpcorr.host.launch import open_lammps
 
 __version__ = "0.1.0"
@@ -46,18 +46,18 @@ __all__ = [
 _HOMES = {
     "Average": "core.average",
     "Correlation": "core.records",
-    "Correlator": "core.correlator",
+    "Correlator": "core.correlation.correlator",
     "Driver": "driver",
-    "Estimate": "core.estimate",
-    "MultiTau": "core.multitau",
-    "Table": "formats.table",
+    "Estimate": "core.estimation.estimate",
+    "MultiTau": "core.correlation.multitau",
+    "Table": "formats.reading.table",
     "attach": "driver",
     "autocorrelation": "core.series",
-    "green_kubo": "core.greenkubo",
+    "green_kubo": "core.estimation.greenkubo",
     "lmpcorr_command": "embedded",
     "msd": "core.series",
     "open_lammps": "host.launch",
-    "read": "formats.read",
+    "read": "formats.reading.read",
 }
 
 

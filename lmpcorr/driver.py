@@ -10,17 +10,17 @@ from typing import Any
 
 from lmpcorr.core.arrays import check_choice
 from lmpcorr.core.average import Mean
-from lmpcorr.core.estimate import Estimate
-from lmpcorr.core.multitau import MultiTauCorrelation
+from lmpcorr.core.correlation.multitau import MultiTauCorrelation
+from lmpcorr.core.correlation.vibrations import VelocityCorrelation
+from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.records import Correlation, Values
-from lmpcorr.core.vibrations import VelocityCorrelation
 from lmpcorr.errors import InputError, choices, prefixed
 from lmpcorr.fixes import STYLES
-from lmpcorr.fixes.base import Fix
 from lmpcorr.host import words
 from lmpcorr.host.calls import take_over
 from lmpcorr.host.library import Library
 from lmpcorr.host.routes import connect
+from lmpcorr.sampling.fix import Fix
 
 _drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary()
 
@@ -177,7 +177,7 @@ class Driver:
             check_choice("group", group, [name for name in host.groups() if not name.startswith("lmpcorr_")])
             if (earlier := host.fix_style(id)) not in (None, style):
                 raise InputError(f"this ID has the style {earlier}, not {style}; unfix it first, or take another")
-            fix = STYLES[style](host, id, group, arguments)
+            fix: Fix[Any] = Fix(host, id, group, STYLES[style], arguments)
             host.install(fix)
         return fix
 

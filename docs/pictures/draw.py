@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lmpcorr
 from lmpcorr.cli import main
-from lmpcorr.formats.pictures import panels, save
+from lmpcorr.plots.figures import panels, save
 
 HERE = Path(__file__).resolve().parent
 LIQUID = """

@@ -8,9 +8,9 @@ from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.series import ENOUGH, WINDOW, autocorrelation, msd, statistics
 from lmpcorr.errors import InputError, prefixed
-from lmpcorr.formats.columns import select
 from lmpcorr.formats.correlation import FUNCTION_TITLE
-from lmpcorr.formats.table import Table, check_finite
+from lmpcorr.formats.reading.columns import select
+from lmpcorr.formats.reading.table import Table, check_finite
 
 _FLAGS = {
     "-a": "sum the absolute value of the function for tau",

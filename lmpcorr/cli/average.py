@@ -9,9 +9,9 @@ from lmpcorr.core.arrays import Floats, check_integer, check_number
 from lmpcorr.core.average import NORMALIZATIONS, Average, Formula
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
-from lmpcorr.formats.columns import select
 from lmpcorr.formats.colvar import bound, colvar_header
-from lmpcorr.formats.table import Table, check_finite, clocks
+from lmpcorr.formats.reading.columns import select
+from lmpcorr.formats.reading.table import Table, check_finite, clocks
 
 #: In kJ/mol/K.
 _PLUMED_BOLTZMANN = 0.0083144621

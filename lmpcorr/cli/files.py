@@ -12,11 +12,11 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, RunError, prefixed
-from lmpcorr.formats.columns import select
 from lmpcorr.formats.output import check_writable, encode, replacing, rows_text
-from lmpcorr.formats.read import table_of
-from lmpcorr.formats.table import Table, clocks, spacing
-from lmpcorr.formats.text import Content, opened
+from lmpcorr.formats.reading.columns import select
+from lmpcorr.formats.reading.read import table_of
+from lmpcorr.formats.reading.table import Table, clocks, spacing
+from lmpcorr.formats.reading.text import Content, opened
 
 FILE_HELP = "a table, COLVAR, .xvg, .npy or LAMMPS file, which may be compressed; STDIN or - for standard input"
 

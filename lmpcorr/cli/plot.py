@@ -10,9 +10,10 @@ import numpy as np
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, reading
 from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
-from lmpcorr.formats.read import table_of
+from lmpcorr.formats.reading.read import table_of
+from lmpcorr.formats.reading.table import Table, check_finite, clocks
 from lmpcorr.formats.report import is_report, read_report
-from lmpcorr.formats.table import Table, check_finite, clocks
+from lmpcorr.properties import property_of
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _MAX_SERIES, _MAX_CURVES = 8, 32
@@ -39,7 +40,7 @@ def _parse(words: list[str]) -> Namespace:
 
 
 def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
-    from lmpcorr.formats import pictures
+    from lmpcorr.plots import figures as pictures
 
     data, title = table.data, os.path.basename(options.file)
     counted = table.names[:3] == ("Index", "TimeDelta", "Ncount")
@@ -78,10 +79,11 @@ def main(words: list[str]) -> int:
         if isinstance(found, Table):
             figure = _figure(options, remarks.noted(found, options.run), remarks)
         else:
-            from lmpcorr.formats.report_pictures import report_figure
+            from lmpcorr.plots.report import report_figure
 
-            figure = report_figure(found)
-    from lmpcorr.formats.pictures import save
+            property = property_of(found.property)
+            figure = report_figure(found, property.title, property.headline(found))
+    from lmpcorr.plots.figures import save
 
     # matplotlib warns of each letter that its font lacks.
     with warnings.catch_warnings(action="ignore", category=UserWarning):

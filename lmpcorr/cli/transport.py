@@ -8,19 +8,21 @@ from argparse import Namespace
 import numpy as np
 
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, reading
-from lmpcorr.core.arrays import Floats, State, check_choice, check_number
-from lmpcorr.core.correlator import MEANS
-from lmpcorr.core.greenkubo import Flux, integral_report
-from lmpcorr.core.transport import PROPERTIES, Replica, check_alike, components, estimate, steadiness
+from lmpcorr.core.arrays import Floats, State, check_number
+from lmpcorr.core.correlation.correlator import MEANS
+from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.replica import Replica, check_alike, steadiness
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
 from lmpcorr.formats import report as reports
-from lmpcorr.formats.cells import is_number, to_float
-from lmpcorr.formats.read import table_of
+from lmpcorr.formats.reading.cells import is_number, to_float
+from lmpcorr.formats.reading.read import table_of
+from lmpcorr.formats.reading.table import Table, check_finite, clocks, spacing
 from lmpcorr.formats.replica import replica_of
-from lmpcorr.formats.table import Table, check_finite, clocks, spacing
+from lmpcorr.properties import PROPERTIES, Property, property_of
+from lmpcorr.properties.base import Choices, named
 
-_PRESSURE = ("pxx", "pyy", "pzz", "pxy", "pxz", "pyz")
 _STATE = {"temp": ("temp", "c_thermo_temp", "temperature"), "volume": ("volume", "vol")}
 _PHYSICAL = ("units", "temp", "volume", "norm", "atoms", "dimension")
 
@@ -48,25 +50,20 @@ def _parse(words: list[str]) -> Namespace:
     add("--mean", choices=MEANS, help="keep checks that the flux's mean is zero; subtract is the default for bulk")
     add("--json", action="store_true", help="print the whole report as JSON")
     options = parser.parse_intermixed_args(words)
-    integral = check_choice("property", options.property, [*PROPERTIES, "integral"]) == "integral"
+    options.property = property = property_of(options.property)
     for name in ("timestep", "prefactor", "temp", "volume", "atoms"):
         if getattr(options, name) is not None:
             check_number(f"--{name}", getattr(options, name), positive=True)
-    for name in _PHYSICAL if integral else ("prefactor",):
+    for name in ("prefactor",) if property.physical else _PHYSICAL:
         if getattr(options, name) is not None:
-            remedy = "put the whole factor into --prefactor" if integral else "use integral for a factor of your own"
-            raise InputError(f"--{name} does not apply to {options.property}; {remedy}")
-    if options.norm == "yes" and (options.atoms is None or options.property not in ("thermal", "electrical")):
-        raise InputError("--norm yes is for thermal and electrical, and needs --atoms N, the number of atoms")
+            remedy = "use integral for a factor of your own" if property.physical else "put it all into --prefactor"
+            raise InputError(f"--{name} does not apply to {property.name}; {remedy}")
+    if options.norm == "yes" and (options.atoms is None or not property.extensive):
+        names = " and ".join(name for name, each in PROPERTIES.items() if each.extensive)
+        raise InputError(f"--norm yes is for {names}, and needs --atoms N, the number of atoms")
     if options.units:
         units_of(options.units)
     return options
-
-
-def _named(table: Table, names: tuple[str, ...]) -> list[int]:
-    """The columns that have these names, in the names' order."""
-    lower = [name.lower() for name in table.names]
-    return [lower.index(name) for name in names if name in lower]
 
 
 def _spacing(options: Namespace, table: Table, remarks: Remarks) -> float:
@@ -86,29 +83,23 @@ def _spacing(options: Namespace, table: Table, remarks: Remarks) -> float:
         return given
     if times:
         return interval(times[0])
-    if options.property != "integral":
+    if options.property.physical:
         raise InputError(f"give --timestep, which here is {'the MD timestep' if steps else 'the time between rows'}")
     return interval(steps[0]) if steps else 1.0
 
 
 def _columns(options: Namespace, table: Table) -> list[int]:
-    state = [] if options.property == "integral" else _named(table, _STATE["temp"] + _STATE["volume"])
-    columns, pressure = chosen(table, options.columns, state), _named(table, _PRESSURE)
-    if options.property == "bulk" and not options.columns:
-        return _named(table, ("press",)) or columns
-    if options.property == "viscosity" and pressure:
-        own = pressure if not options.columns else [i for i in pressure if i in columns]
-        if len(own) == 6 or (len(shear := _named(table, _PRESSURE[3:])) == 3 and set(shear) <= set(own)):
-            return own if len(own) == 6 else shear
-        if own:
-            raise InputError("viscosity needs Pxy, Pxz and Pyz, or all 6 components; choose them with --columns")
+    state = named(table.names, _STATE["temp"] + _STATE["volume"]) if options.property.physical else []
+    columns = chosen(table, options.columns, state)
+    if own := options.property.columns(table.names, columns if options.columns else None):
+        return own
     if table._echoed is not None and not options.columns:
         raise InputError(f"choose the flux with --columns; the log has {', '.join(table.names)}")
     return columns
 
 
 def _state(options: Namespace, table: Table, name: str) -> Floats:
-    if not (found := _named(table, _STATE[name])[:1]):
+    if not (found := named(table.names, _STATE[name])[:1]):
         if getattr(options, name) is None:
             raise InputError(f"it has no {_STATE[name][0].title()} column; give --{name}")
         return np.zeros(0)
@@ -117,11 +108,8 @@ def _state(options: Namespace, table: Table, name: str) -> Floats:
 
 
 def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
-    property, dimension = options.property, options.dimension or 3
-    if property == "diffusion":
-        raise InputError(
-            "diffusion needs the `series` file of a fix transport/py diffusion; for velocities, use integral"
-        )
+    property: Property = options.property
+    dimension = options.dimension or 3
     if table.kind != "series":
         remarks.check_series(table)
     columns = _columns(options, table)
@@ -130,8 +118,8 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
     remarks.note(
         f"{len(values)} rows of {', '.join(table.names[i] for i in columns[:9])}, with a spacing of {interval:.10g}"
     )
-    known: State = {"property": property, "dimension": dimension, "spacing": interval}
-    if property == "integral":
+    known: State = {"property": property.name, "dimension": dimension, "spacing": interval}
+    if not property.physical:
         return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values))
     if not options.units:
         raise InputError("give --units, the LAMMPS unit style of its numbers")
@@ -140,13 +128,13 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         raise InputError(f"this log has `units {echoed['units']}`, not {options.units}; correct --units")
     if options.timestep and is_number(dt := echoed.get("timestep", "")) and to_float(dt) != options.timestep:
         remarks.warn(f"this log has `timestep {dt}`, but --timestep {options.timestep:g} is used")
-    if table._echoed is not None and property in ("thermal", "electrical") and not options.norm:
+    if table._echoed is not None and property.extensive and not options.norm:
         raise InputError(
             "thermo output may have divided the flux by the number of atoms, as it does by default in lj units; "
             "give --norm no, or --norm yes --atoms N"
         )
     temperatures, volumes = (_state(options, table, name) for name in _STATE)
-    flux = Flux.of_array(components(property, values * (options.atoms if options.norm == "yes" else 1), dimension))
+    flux = Flux.of_array(property.components(values * (options.atoms if options.norm == "yes" else 1), dimension))
     return Replica(
         **known,
         units=options.units,
@@ -159,9 +147,13 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
 
 
 def _from_series(options: Namespace, replica: Replica, remarks: Remarks) -> Replica:
-    for name in ("property", "units", "dimension"):
-        if getattr(options, name) not in (None, getattr(replica, name)):
-            raise InputError(f"this series has the {name} {getattr(replica, name)}, not {getattr(options, name)}")
+    for name, given in (
+        ("property", options.property.name),
+        ("units", options.units),
+        ("dimension", options.dimension),
+    ):
+        if given not in (None, getattr(replica, name)):
+            raise InputError(f"this series has the {name} {getattr(replica, name)}, not {given}")
     for name in ("timestep", "columns", "atoms"):
         if getattr(options, name) is not None:
             remarks.warn(f"--{name} is not used, as this series has its own settings")
@@ -170,12 +162,12 @@ def _from_series(options: Namespace, replica: Replica, remarks: Remarks) -> Repl
     return dataclasses.replace(replica, temperature=temperature, volume=volume)
 
 
-def _text(report: State) -> str:
+def _text(report: Report) -> str:
     names = ("value", "error", "correlation_time", "converged", "temperature", "volume")
-    shown = [name for name in names if name in names[:4] or math.isfinite(report[name])]
-    unit = f" in {report['unit']}" + " units" * (report["unit"] == "reduced") if report["unit"] else ""
-    numbers = " ".join(f"{report[name]:.12g}" for name in shown)
-    return f"# lmpcorr transport: {report['property']}{unit}\n# {' '.join(shown)}\n{numbers}\n"
+    shown = [name for name in names if name in names[:4] or math.isfinite(getattr(report, name))]
+    unit = f" in {report.unit}" + " units" * (report.unit == "reduced") if report.unit else ""
+    numbers = " ".join(f"{getattr(report, name):.12g}" for name in shown)
+    return f"# lmpcorr transport: {report.property}{unit}\n# {' '.join(shown)}\n{numbers}\n"
 
 
 def main(words: list[str]) -> int:
@@ -190,18 +182,14 @@ def main(words: list[str]) -> int:
             if (digest := hashlib.sha256(np.ascontiguousarray(table.data).data).digest()) in seen:
                 raise InputError(f"it has the same numbers as {seen[digest]}; replicas must be independent runs")
             seen[digest] = path
-            saved = replica_of(table) if options.property != "integral" else None
+            saved = replica_of(table) if options.property.physical else None
             replicas.append(_from_series(options, saved, remarks) if saved else _from_table(options, table, remarks))
     check_alike(replicas, options.files)
     measured = [replica.measured for replica in replicas if replica.measured > 0]
     if measured and max(measured) > 1.1 * min(measured):
         remarks.say(f"warning: the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
-    if options.property == "integral":
-        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
-        report = integral_report(fluxes, replicas[0].spacing, options.prefactor or 1.0, options.mean or "keep")
-    else:
-        report = estimate(replicas, options.mean)
+    report = options.property.estimate(replicas, Choices(options.mean, options.prefactor or 1.0))
     emit([reports.report_json(report) if options.json else _text(report)])
-    remarks.say("\n    ".join([reports.headline(report), *reports.details(report)]))
+    remarks.say("\n    ".join([options.property.headline(report), *options.property.details(report)]))
     remarks.show()
     return 0

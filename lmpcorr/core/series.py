@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats, as_series, check_integer
-from lmpcorr.core.kernels import fast_length
-from lmpcorr.core.lagsums import LagSums
+from lmpcorr.core.correlation.kernels import fast_length
+from lmpcorr.core.correlation.lagsums import LagSums
 from lmpcorr.errors import InputError
 
 #: The automatic window spans this many τ, and a series should span this many.

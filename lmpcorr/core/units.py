@@ -26,6 +26,14 @@ class Units:
     def reduced(self) -> bool:
         return self.name == "lj"
 
+    @property
+    def speed(self) -> float:
+        return self.length / self.time
+
+    def thermal(self, temperature: float) -> float:
+        """kB·T in SI units."""
+        return self.boltzmann * self.energy * temperature
+
 
 UNITS = {
     units.name: units

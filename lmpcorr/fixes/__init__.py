@@ -1,25 +1,14 @@
 """The fix styles. Each reads its arguments, says what it samples, and makes its output."""
 
-from typing import Any
-
 from lmpcorr.fixes.ave_vacf import AveVacf
 from lmpcorr.fixes.average import EnsembleAverage
-from lmpcorr.fixes.base import Fix
 from lmpcorr.fixes.correlate import Correlate
 from lmpcorr.fixes.correlate_atom import CorrelateAtom
 from lmpcorr.fixes.correlate_long import CorrelateLong
 from lmpcorr.fixes.msd import AveMsd
 from lmpcorr.fixes.transport import Transport
 from lmpcorr.fixes.vacf import Vacf
+from lmpcorr.sampling.fix import Style
 
-_CLASSES: list[type[Fix[Any]]] = [
-    Correlate,
-    CorrelateLong,
-    CorrelateAtom,
-    Vacf,
-    AveVacf,
-    AveMsd,
-    EnsembleAverage,
-    Transport,
-]
-STYLES = {fix.style: fix for fix in _CLASSES}
+_ALL: list[type[Style]] = [Correlate, CorrelateLong, CorrelateAtom, Vacf, AveVacf, AveMsd, EnsembleAverage, Transport]
+STYLES = {style.name: style for style in _ALL}

@@ -1,71 +1,58 @@
 """fix ave/vacf/py: the velocity autocorrelation function over all time origins, and its spectrum."""
 
-import numpy as np
+from dataclasses import replace
 
-from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.core.pairs import pairs_of
-from lmpcorr.core.records import DIRECTIONS, Correlation, with_total
-from lmpcorr.core.vibrations import VelocityCorrelation
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.correlation.pairs import pairs_of
+from lmpcorr.core.correlation.vibrations import VelocityCorrelation
+from lmpcorr.core.records import DIRECTIONS, with_total
 from lmpcorr.errors import InputError
-from lmpcorr.fixes.arguments import PATH, Arguments, choice
-from lmpcorr.fixes.atom_stream import CENTRE_KEYWORDS, AtomStream
-from lmpcorr.fixes.base import Fix
-from lmpcorr.fixes.correlate_atom import CorrelateAtom
-from lmpcorr.formats.output import replace
+from lmpcorr.formats import output
 from lmpcorr.formats.spectrum import spectrum_text
 from lmpcorr.host.plan import Value
+from lmpcorr.sampling.arguments import CENTRES, PATH, Arguments, choice
+from lmpcorr.sampling.atom_sums import AtomSums
+from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.window import Window
 
 #: More of the spectrum's area than this, in the top fifth of its range, is a sign of aliasing.
 _ALIASED = 0.01
 
 
-class AveVacf(CorrelateAtom):
-    style = "ave/vacf/py"
+class AveVacf:
+    name = "ave/vacf/py"
     usage = "Nevery Nrepeat Nfreq keywords..."
-    record_type = VelocityCorrelation
 
-    def _configure(self, arguments: Arguments) -> None:
-        self._read_schedule(arguments)
-        options = self._read_keywords(arguments, {"weight": choice("none", "mass"), **CENTRE_KEYWORDS, "vdos": PATH})
-        if options["vdos"] and self._nrepeat < 2:
+    def __init__(self, fix: Fix[VelocityCorrelation], arguments: Arguments) -> None:
+        self._fix, self._window = fix, (window := Window(fix, arguments))
+        options = window.read_keywords(arguments, {"weight": choice("none", "mass"), **CENTRES, "vdos": PATH})
+        self._path, self._format = options["vdos"], options["format"]
+        if self._path and window.nrepeat < 2:
             raise InputError("vdos needs at least 2 lags; raise Nrepeat")
-        self._weighted = options["weight"] == "mass"
-        centres = options["per"], options["drift"], self._weighted
-        stream = AtomStream(self._host, self.group, self._add, self._warn_of_atoms, *centres)
-        self._follow(stream, tuple(Value("", f"v{axis}") for axis in "xyz"), pairs_of("auto", 3), DIRECTIONS)
+        velocity, weighted = [Value("", f"v{axis}") for axis in "xyz"], options["weight"] == "mass"
+        self._sums = AtomSums(fix, window, velocity, pairs_of("auto", 3), options["per"], options["drift"], weighted)
+        self.plan, outputs = window.columns(DIRECTIONS, **self._sums.sampled)
+        self.outputs = replace(outputs, record=VelocityCorrelation, replace=self._write_vdos, timed=bool(self._path))
+        self.parts = [window, self._sums]
 
-    def _local_values(self) -> Floats:
-        return self._stream.atoms["v"]
+    def take(self, samples: Floats, steps: range) -> None:
+        self._sums.take(steps)
+        if steps[-1] % self.plan.nfreq == 0:
+            count, means = self._sums.means()
+            result = self._window.result(steps[-1], count, with_total(means))
+            self._fix.publish(VelocityCorrelation(**vars(result), units=self._fix.lammps.units))
+            if self._window.closes(steps[-1]):
+                self._sums.restart()
 
-    def _add(self, block: Floats) -> None:
-        block = self._stream.bodies(block)
-        super()._add(block * np.sqrt(self._stream.masses)[:, None] if self._weighted else block)
-
-    def _norm(self) -> float:
-        return self._stream.mass if self._weighted else self._stream.nbodies
-
-    def _means(self) -> tuple[Ints, Floats]:
-        count, means = super()._means()
-        return count, with_total(means)
-
-    def _evaluate(self, step: int) -> VelocityCorrelation:
-        return VelocityCorrelation(**vars(super()._evaluate(step)), units=self._host.lammps.units)
-
-    def _replace_files(self, result: Correlation) -> None:
-        if path := self._options["vdos"]:
-            assert isinstance(result, VelocityCorrelation)
-            spectrum = result.vdos()
-            replace(path, spectrum_text(self.id, result, spectrum, self._options["format"]))
-            weight = spectrum.weight_above(0.8)
-            if result.count[-1] and weight > _ALIASED and path not in self._warned:
-                self._warned.add(path)
-                remedy = f"lower Nevery ({self._nevery})" if self._nevery > 1 else "lower the timestep"
-                self._warn(
-                    f"{weight:.1%} of the spectrum lies within a fifth of the Nyquist frequency "
-                    f"({spectrum.frequency[-1]:.4g}), so faster vibrations may be folded into it; {remedy}"
-                )
-
-    def _change_timestep(self, timestep: float) -> None:
-        if self._options["vdos"]:
-            Fix._change_timestep(self, timestep)
-        super()._change_timestep(timestep)
+    def _write_vdos(self, result: VelocityCorrelation) -> None:
+        if not self._path:
+            return
+        spectrum = result.vdos()
+        output.replace(self._path, spectrum_text(self._fix.id, result, spectrum, self._format))
+        weight = spectrum.weight_above(0.8)
+        if result.count[-1] and weight > _ALIASED and self._fix.first_time("aliasing"):
+            remedy = f"lower Nevery ({self.plan.nevery})" if self.plan.nevery > 1 else "lower the timestep"
+            self._fix.warn(
+                f"{weight:.1%} of the spectrum lies within a fifth of the Nyquist frequency "
+                f"({spectrum.frequency[-1]:.4g}), so faster vibrations may be folded into it; {remedy}"
+            )

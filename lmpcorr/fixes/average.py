@@ -7,13 +7,14 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State, check_number
 from lmpcorr.core.average import NORMALIZATIONS, Average, Mean
 from lmpcorr.errors import InputError
-from lmpcorr.fixes.accumulating import Accumulating
-from lmpcorr.fixes.arguments import FORMAT, PATH, START, Arguments, Keyword, check_multiple, choice, integer
-from lmpcorr.fixes.base import next_multiple
 from lmpcorr.formats.colvar import bound, colvar_header
 from lmpcorr.formats.output import BlockFile, rows_text
 from lmpcorr.host.plan import Plan
 from lmpcorr.host.values import Resolver
+from lmpcorr.sampling.arguments import FORMAT, PATH, SAVING, START, Arguments, Keyword, check_multiple, choice, integer
+from lmpcorr.sampling.fix import Fix, next_multiple
+from lmpcorr.sampling.outputs import Outputs
+from lmpcorr.sampling.parts import Part
 
 
 def _bias(arguments: Arguments, name: str) -> tuple[float, list[str]]:
@@ -35,60 +36,61 @@ _KEYWORDS = {
     "periodic": Keyword(_periodic, repeats=True),
     "file": PATH,
     "format": FORMAT,
+    **SAVING,
 }
 
 
-class EnsembleAverage(Accumulating[Mean]):
-    style = "average/py"
-    usage = "Nevery Nfreq values... keywords..."
-    record_type = Mean
+@dataclasses.dataclass
+class _Block(Part):
+    average: Average
+    #: The step on which the block that is being averaged ends.
+    end: int = 0
 
-    def _configure(self, arguments: Arguments) -> None:
+    def state(self) -> State:
+        return self.average._state() | {"block_end": self.end}
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        self.average._restore(state)
+        self.end = state["block_end"]
+
+
+class EnsembleAverage:
+    name = "average/py"
+    usage = "Nevery Nfreq values... keywords..."
+
+    def __init__(self, fix: Fix[Mean], arguments: Arguments) -> None:
         nevery, nfreq = arguments.schedule()
         words = arguments.values("the fix")
-        options = self._read_options(arguments, nevery, _KEYWORDS)
+        options = arguments.keywords(_KEYWORDS)
         check_multiple("clear", options["clear"], nevery)
-        resolver, boltzmann = Resolver(self._host, self.id, nevery), self._host.lammps.number("boltz")
+        resolver, boltzmann = Resolver(fix.host, fix.id, nevery), fix.lammps.number("boltz")
         values = resolver.global_values(words)
         self._labels = tuple(map(str, values))
         periodic = dict(options["periodic"])
         if max(periodic, default=0) >= len(values):
             raise InputError(f"periodic {max(periodic) + 1} is beyond the values; use 1 to {len(values)}")
-        self._average = Average(normalization=options["normalization"], periodic=periodic)
+        self._fix, self._clear = fix, options["clear"]
+        self._block = _Block(Average(normalization=options["normalization"], periodic=periodic))
         terms = [(1.0, words) for words in options["logweights"]]
         terms += [(1 / (boltzmann * temperature), words) for temperature, words in options["bias"]]
         weights = [(factor, value) for factor, words in terms for value in resolver.global_values(words)]
         self._factors = np.array([factor for factor, _ in weights])
-        if options["file"]:
-            self._file = BlockFile(options["file"], colvar_header("step", self._labels, periodic), rb"(\d+) ")
-        start = max(options["start"], self._host.lammps.step + 1)
-        shape = (len(values),) if len(values) > 1 else ()
+        start, shape = max(options["start"], fix.lammps.step + 1), (len(values),) if len(values) > 1 else ()
         self.plan = Plan(nevery, nfreq, start, shape, (*values, *(value for _, value in weights)))
-        #: The step on which the block that is being averaged ends.
-        self._block_end = 0
+        file = options["file"] and BlockFile(options["file"], colvar_header("step", self._labels, periodic), rb"(\d+) ")
+        formats = [options["format"]] * len(values)
+        self.outputs = Outputs(Mean, file, lambda result: f"{result.step} " + rows_text(result.values[None], formats))
+        self.parts: list[Part] = [self._block]
 
-    def _accumulate(self, samples: Floats, step: int) -> None:
+    def take(self, samples: Floats, steps: range) -> None:
+        block, step = self._block, steps[-1]
         # The last sample is the only one that can be due for output, so earlier blocks need no work.
-        if (clear := self._options["clear"]) and step > self._block_end:
-            self._block_end = next_multiple(step, clear)
-            samples = samples[-((step - self._block_end + clear) // self.plan.nevery) :]
-            self._average.clear()
+        if self._clear and step > block.end:
+            block.end = next_multiple(step, self._clear)
+            samples = samples[-((step - block.end + self._clear) // self.plan.nevery) :]
+            block.average.clear()
         values, weights = np.split(samples, [len(self._labels)], axis=1)
         with np.errstate(all="ignore"):
-            self._average.add(values, weights @ self._factors)
-
-    def _evaluate(self, step: int) -> Mean:
-        return dataclasses.replace(self._average.result(), step=step, labels=self._labels)
-
-    def _block(self, result: Mean) -> str:
-        return f"{result.step} " + rows_text(result.values[None], [self._options["format"]] * len(result.values))
-
-    def _state(self) -> State:
-        return self._average._state() | {"block_end": self._block_end}
-
-    def _restore(self, state: State, with_histories: bool) -> None:
-        self._average._restore(state)
-        self._block_end = state["block_end"]
-
-    def _change_timestep(self, timestep: float) -> None:
-        """The output has no time in it."""
+            block.average.add(values, weights @ self._factors)
+        if step % self.plan.nfreq == 0:
+            self._fix.publish(dataclasses.replace(block.average.result(), step=step, labels=self._labels))

@@ -1,53 +1,43 @@
 """fix ave/correlate/py: time correlation of global values."""
 
-from lmpcorr.core.arrays import Floats, Ints, State
-from lmpcorr.core.correlator import MEANS, LagMeans
-from lmpcorr.core.pairs import TYPES, pair_labels, pairs_of
-from lmpcorr.fixes.arguments import Arguments, choice
-from lmpcorr.fixes.windowed import Windowed
-from lmpcorr.host.plan import Plan
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.correlation.correlator import MEANS, LagMeans
+from lmpcorr.core.correlation.pairs import TYPES, pair_labels, pairs_of
+from lmpcorr.core.records import Correlation
 from lmpcorr.host.values import Resolver
+from lmpcorr.sampling.arguments import SAVING, Arguments, Keyword, choice
+from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.parts import Kept
+from lmpcorr.sampling.window import Window
+
+# LAMMPS's own fix starts afresh, so this one resumes by default only from a checkpoint.
+_KEYWORDS = {"type": choice(*TYPES), "mean": choice(*MEANS), "resume": Keyword(SAVING["resume"].read, free=True)}
 
 
-class Correlate(Windowed):
-    style = "ave/correlate/py"
+class Correlate:
+    name = "ave/correlate/py"
     usage = "Nevery Nrepeat Nfreq values... keywords..."
-    # LAMMPS's own fix starts afresh.
-    resumes = False
 
-    def _configure(self, arguments: Arguments) -> None:
-        self._read_schedule(arguments)
+    def __init__(self, fix: Fix[Correlation], arguments: Arguments) -> None:
+        self._fix, self._window = fix, (window := Window(fix, arguments))
         words = arguments.values("the fix")
-        options = self._read_keywords(arguments, {"type": choice(*TYPES), "mean": choice(*MEANS)})
-        values = Resolver(self._host, self.id, self._nevery).global_values(words)
+        options = window.read_keywords(arguments, _KEYWORDS)
+        values = Resolver(fix.host, fix.id, window.nevery).global_values(words)
         pairs = pairs_of(options["type"], len(values))
-        self._check_memory(
-            LagMeans.nbytes(self._nrepeat, len(values), len(pairs)),
-            f"Nrepeat {self._nrepeat} with {len(pairs)} pairs",
+        fix.check_memory(
+            LagMeans.nbytes(window.nrepeat, len(values), len(pairs)),
+            f"Nrepeat {window.nrepeat} with {len(pairs)} pairs",
             "lower Nrepeat and raise Nevery, or correlate fewer pairs",
         )
-        shape = self._set_columns(pair_labels(pairs, [str(value) for value in values]))
-        self.plan = Plan(self._nevery, self._nfreq, options["start"], shape, values)
         subtract = options["mean"] == "subtract"
-        self._sums = LagMeans(self._nrepeat, len(values), pairs, subtract, self._nfreq // self._nevery)
+        self._sums = LagMeans(window.nrepeat, len(values), pairs, subtract, window.nfreq // window.nevery)
+        self.plan, self.outputs = window.columns(pair_labels(pairs, [str(value) for value in values]), values=values)
+        self.parts = [window, Kept(self._sums, lambda step: self._sums.cut())]
 
-    def _accumulate(self, samples: Floats, step: int) -> None:
+    def take(self, samples: Floats, steps: range) -> None:
         self._sums.add(samples)
-        self._latest = samples[-1:]
-
-    def _means(self) -> tuple[Ints, Floats]:
-        return self._sums.means()
-
-    def _start_window(self) -> None:
-        self._sums.clear()
-        self._sums.add(self._latest)
-
-    def _skip(self) -> None:
-        self._sums.cut()
-
-    def _state(self) -> State:
-        return super()._state() | self._sums.state()
-
-    def _restore(self, state: State, with_histories: bool) -> None:
-        super()._restore(state, with_histories)
-        self._sums.restore(state)
+        if steps[-1] % self.plan.nfreq == 0:
+            self._fix.publish(self._window.result(steps[-1], *self._sums.means()))
+            if self._window.closes(steps[-1]):
+                self._sums.clear()
+                self._sums.add(samples[-1:])

@@ -1,4 +1,4 @@
-"""The format of checkpoints and restart records. docs/restarts.md describes it."""
+"""The format of checkpoints and restart records. docs/architecture.md describes it."""
 
 import hashlib
 import json

@@ -1,33 +1,31 @@
 """The `series` file of fix transport/py: a table, with all else in a line of JSON above it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lmpcorr.core.arrays import check_number
-from lmpcorr.core.diffusion import Blocks
-from lmpcorr.core.estimate import Check
-from lmpcorr.core.greenkubo import Flux
-from lmpcorr.core.transport import Replica
+from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError
-from lmpcorr.formats.headers import SERIES_TITLE
 from lmpcorr.formats.output import rows_text
-from lmpcorr.formats.table import Table, check_finite
+from lmpcorr.formats.reading.headers import SERIES_TITLE
+from lmpcorr.formats.reading.table import Table, check_finite
 
 VERSION = 1
-_SHEAR = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (xx-yy)/2", 1: "xy"}
 
 
-def replica_text(replica: Replica, number: str) -> Iterator[str]:
+def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterator[str]:
     data = replica.data
     settings = {name: value for name, value in vars(replica).items() if name != "data"}
+    settings["checks"] = [vars(check) for check in replica.checks]
     if isinstance(data, Flux):
         settings["flux"] = {name: value for name, value in vars(data).items() if name != "rows"}
         time, values = np.arange(len(data.rows)) * float(data.block), data.rows
-        width = values.shape[1]
-        names = {"viscosity": _SHEAR.get(width), "bulk": "pressure"}.get(replica.property) or " ".join("xyz"[:width])
-        header = f"time {names}"
+        header = " ".join(["time", *names])
     else:
         settings["origins"] = data.origins.astype(int).tolist()
         time, values = data.lag, data.msd
@@ -51,8 +49,8 @@ def replica_of(table: Table) -> Replica | None:
         if (rows := settings.pop("rows")) != len(table.data):
             raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
         spacing, values = check_number("its spacing", settings["spacing"], positive=True), table.data[:, 1:]
-        settings["checks"] = [vars(Check(**check)) for check in settings["checks"]]
-        if settings["property"] != "diffusion":
+        settings["checks"] = [Check(**check) for check in settings["checks"]]
+        if "flux" in settings:
             return Replica(data=Flux(values, **settings.pop("flux")), **settings)
         origins = np.array(settings.pop("origins"), float).reshape(values.shape)
         return Replica(data=Blocks(np.round(table.data[:, 0] / spacing), values, origins), **settings)

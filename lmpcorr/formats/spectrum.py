@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmpcorr.core.vibrations import Spectrum, VelocityCorrelation
+from lmpcorr.core.correlation.vibrations import Spectrum, VelocityCorrelation
 from lmpcorr.formats.output import rows_text
 
 TITLE = "# Vibrational density of states"

@@ -66,6 +66,10 @@ class Atoms:
         array, column = ATTRIBUTES[name]
         return self[array] if column is None else self[array][:, column]
 
+    def within(self, bit: int) -> NDArray[np.bool_]:
+        """Which atoms are in the group with this bit."""
+        return self["mask"] & np.uint32(bit).astype(np.int32) != 0
+
     def wrapped(self) -> Floats:
         """The positions, and the image flags in 10 bits each, of the shape (atoms, 4)."""
         image, x = self["image"], self["x"]
@@ -108,7 +112,7 @@ class Members:
             raise InputError(
                 "per molecule needs molecule IDs; use an atom style that has them, fix property/atom mol, or per atom"
             )
-        self._bit = np.uint32(group.bit).astype(np.int32)
+        self._bit = group.bit
         self._key, self._masses = "molecule" if molecules else "id", masses
         self.staging = Staging(molecules, masses)
         self._layout: list[bytes] = []
@@ -128,7 +132,7 @@ class Members:
 
     def index(self) -> Ints:
         """Their places in LAMMPS's arrays."""
-        return np.flatnonzero(self.atoms["mask"] & self._bit)
+        return np.flatnonzero(self.atoms.within(self._bit))
 
     def changed(self) -> bool:
         """Whether `roster` may differ from what it was at the last call."""

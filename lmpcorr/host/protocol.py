@@ -46,6 +46,8 @@ class Client(Protocol):
     style: str
     plan: Plan
     link: Link
+    #: The files that it writes.
+    files: list[str]
     #: The step of the first sample that `take` has not had yet.
     next_sample: int
 

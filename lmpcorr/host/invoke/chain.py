@@ -63,7 +63,10 @@ class Chain(Link):
         self._samples = np.zeros((self.capacity, len(client.plan.values)))
         self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
-        extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
+        self._unchecked = [
+            (i, each) for i, each in enumerate(client.plan.values) if each.unchecked and each.kind != "v"
+        ]
+        self._extract_compute = extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
         self._compute_row = partial(extract, host.lammps.handle, self._id("row").encode(), _GLOBAL, _VECTOR)
         self._extract_fix = host.lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
         # A force step leaves the caches cold, and a memoryview runs through far less code than NumPy does.
@@ -193,12 +196,17 @@ class Chain(Link):
         if self._displaced and self._step.value < self._seen and self.client.has_samples:
             raise reset_error(self._seen, self._step.value)
 
+    def check_setup(self, before: int) -> None:
+        """After a run."""
+        if self._run is None and self._step.value != before:
+            self._host.warn(f"fix {self.client.id}: {missed_steps(before, self._step.value)}")
+
     def _fail(self, error: BaseException) -> None:
         self._host.fail(error, f"fix {self.client.id}: ")
 
     def _on_force(self, _: object) -> None:
         step = self._step.value
-        if step == self._first.value:
+        if step == self._first.value or self._clock.replays:
             self._on_setup(step)
             return
         # A minimizer may count one last step without computing forces.
@@ -211,7 +219,8 @@ class Chain(Link):
         self._idle = not self.alive
         if self._idle or self._host.failure:
             return
-        clock, first = self._clock, self._first.value
+        clock = self._clock
+        first = step if clock.replays else self._first.value
         if not 0 <= first - self._seen <= self._slack:
             if self._run is None and first > self._seen and not (self._displaced or clock.replays):
                 # From here the two causes look the same.
@@ -235,15 +244,13 @@ class Chain(Link):
         step = self._step.value
         if self._halting:
             self._set_flag(False)
-        if self._host.kokkos and self._run != self._first.value:
+        if self._host.kokkos and (self._run != self._first.value or self._clock.replays):
             self._slack = math.inf if not self._displaced else 0
             self._on_setup(step)
-        if self._idle or self._host.failure or step == self._first.value:
+        if self._idle or self._host.failure or step == self._first.value or self._clock.replays:
             return
         if step == self._next:
             self._sample(step)
-        elif step > self._next and self._clock.replays:
-            self._begin(step)
         elif step > self._next or (self._displaced and self.client.has_samples):
             raise reset_error(self._next - self.client.plan.nevery, self._first.value)
         self._seen = step
@@ -258,10 +265,20 @@ class Chain(Link):
             if self._row is None:
                 self._row = view(address, (width,)).data
             self._numbers[self._count * width : (self._count + 1) * width] = self._row
+            for position, value in self._unchecked:
+                if not self._row[position]:
+                    self._check_length(value)
         self._count += 1
         self._next += self.client.plan.nevery
         if step >= self._due or self._count == self.capacity or self._next > self._clock.last.value:
             self.flush()
+
+    def _check_length(self, value: Value) -> None:
+        """LAMMPS gives 0 beyond the end of a vector or array whose length changes."""
+        size = (self._lammps.handle, value.name.encode(), _GLOBAL, _ARRAY + len(value.index))
+        address = self._extract_compute(*size) if value.kind == "c" else self._extract_fix(*size, 0, 0)
+        if (length := c_int.from_address(address).value) < value.index[0]:
+            raise RunError(f"{value} is beyond the length {length} on step {self._step.value}; use a smaller index")
 
     def flush(self) -> None:
         if self._count:

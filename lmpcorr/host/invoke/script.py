@@ -34,7 +34,14 @@ class _File:
 
 def _needed(before: list[str]) -> bool:
     """Whether the next word tells what a command is about."""
-    return not before or len(before) < {"fix": 4, "next": 99, "suffix": 4, "restart": 2, "unfix": 2}.get(before[0], 0)
+    return not before or len(before) < {
+        "fix": 4,
+        "next": 99,
+        "suffix": 4,
+        "restart": 2,
+        "unfix": 2,
+        "uncompute": 2,
+    }.get(before[0], 0)
 
 
 class Script:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.host import words
 from lmpcorr.host.invoke.trials import Trials
+from lmpcorr.host.values import Resolver
 
 if TYPE_CHECKING:
     from lmpcorr.host.invoke.host import InvokeHost
@@ -37,6 +38,8 @@ class Watch:
         # LAMMPS does not tell its suffix.
         self._suffix_py, self._suffix_on = suffix_in(getattr(host.lammps.lmp, "_lmpcorr_flags", [])), True
         self._restart_every = 0
+        #: The computes and fixes that were removed or defined anew since the last run.
+        self._changed: set[str] = set()
         self._warned: set[str] = set()
         self._lifted: dict[str, list[str]] = {}
 
@@ -77,10 +80,13 @@ class Watch:
             text = " ".join(arguments)
             self._restore([id for id in self._lifted if name in _NEED_FIXES or f"f_{id}" in text])
         self._before(name, arguments)
+        step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
             yield
+            for chain in self._host.chains() if name == "run" and "pre" in arguments else ():
+                chain.check_setup(step)
             return
-        chains, step = self._host.chains(), self._lammps.step
+        chains = self._host.chains()
         for chain in chains:
             chain.flush()
             # LAMMPS refuses these commands while some of a chain's fixes are defined. Old versions allow a reset.
@@ -115,10 +121,21 @@ class Watch:
 
     def _before(self, name: str, arguments: list[str]) -> None:
         host = self._host
-        if name in ("run", "rerun"):
+        if name in ("uncompute", "unfix", "fix"):
+            self._changed.update(arguments[:1])
+        elif name in ("run", "rerun"):
+            if re.search(r"\bfix\s+\S+\s+\S+\s+\S+/py\b", " ".join(arguments)):
+                raise InputError("on the invoke route, `run ... every` cannot define a /py fix; write a loop with jump")
             for chain in host.chains():
                 with prefixed(f"fix {chain.client.id}"):
                     chain.check_order()
+                    plan, resolver = chain.client.plan, Resolver(host, chain.client.id, chain.client.plan.nevery)
+                    for values, check in (
+                        (plan.values, resolver.global_values),
+                        (plan.atom_values, resolver.atom_values),
+                    ):
+                        check([str(value) for value in values if value.kind and value.name in self._changed])
+            self._changed.clear()
         elif name == "clear":
             for id in list(host.links()):
                 host.remove(id)

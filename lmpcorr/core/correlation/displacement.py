@@ -1,0 +1,84 @@
+"""Unwrapping trajectories, and their squared displacements on the multiple-tau lags."""
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.correlation.ladder import Ladder, LevelSums
+
+#: Image flags are packed into one number with this many bits each, x lowest, and wrap around as LAMMPS's do.
+IMAGE_BITS = 10
+#: These levels get most samples, so their histories slide through a buffer and are seldom copied.
+BUFFERED_LEVELS = 3
+_SAME_EDGES = np.eye(3)
+
+
+def _images(packed: Floats) -> Floats:
+    period = 2**IMAGE_BITS
+    return (packed.astype(np.int64)[:, None] >> IMAGE_BITS * np.arange(3)) % period - period / 2
+
+
+def increments(before: Floats, after: Floats, old_box: Floats, box: Floats) -> Floats:
+    """Δu = Δx + H·Δimage, with the new box H (Bullerjahn et al., J. Chem. Theory Comput. 19, 3406).
+
+    A sample has the shape (atoms, 4): the position, and the packed image flags. A box has its edges as columns.
+    """
+    change, relabel = after - before, _SAME_EDGES
+    crossed = (change[:, 3] != 0).nonzero()[0]
+    if old_box.tobytes() != box.tobytes():
+        # A flip replaces the edges by whole multiples of each other, and the image flags to match.
+        flip = np.round(np.linalg.solve(old_box, box))
+        if (flip.diagonal() == 1).all() and np.triu(flip, 1).any():
+            crossed, relabel = np.arange(len(change)), np.round(np.linalg.inv(flip))
+    if len(crossed):
+        cells = _images(after[crossed, 3]) - _images(before[crossed, 3]) @ relabel.T
+        change[crossed, :3] += (cells - 2**IMAGE_BITS * np.rint(cells / 2**IMAGE_BITS)) @ box.T
+    return change[:, :3]
+
+
+class DisplacementSums(LevelSums):
+    """Sums over bodies and origins of (u(t+d) − u(t))², for each direction. Samples are (time, 3, bodies).
+
+    Level l takes the samples whose number is a multiple of ncount^l. Averaging them would shorten the paths.
+    """
+
+    def __init__(self, ladder: Ladder, width: int) -> None:
+        super().__init__(ladder, 3, (3, width))
+        self._buffers = np.empty((min(ladder.levels, BUFFERED_LEVELS), 3 * ladder.nlen, 3, width))
+        self._ends = [0] * len(self._buffers)
+
+    def _extend(self, level: int, samples: Floats) -> Floats:
+        history = self.history[level]
+        if level >= len(self._buffers) or len(samples) > 2 * self.ladder.nlen:
+            return super()._extend(level, samples)
+        buffer, end = self._buffers[level], self._ends[level]
+        if history.base is not self._buffers or end + len(samples) > len(buffer):
+            buffer[: len(history)], end = history, len(history)
+        rows = buffer[end - len(history) : end + len(samples)]
+        rows[len(history) :] = samples
+        self.history[level], self._ends[level] = rows[1 - self.ladder.nlen :], end + len(samples)
+        return rows
+
+    def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
+        if new > 4 and len(rows) - new >= lags[-1]:
+            return self._by_products(rows, new, lags)
+        terms, scratch = np.zeros((len(lags), 3)), np.empty_like(rows[:new])
+        for term, lag in zip(terms, lags, strict=True):
+            if lag:
+                start = max(len(rows) - new, lag)
+                moved = np.subtract(rows[start:], rows[start - lag : -lag], out=scratch[: len(rows) - start])
+                term[:] = np.vecdot(moved, moved).sum(axis=0)
+        return terms
+
+    def _by_products(self, rows: Floats, new: int, lags: range) -> Floats:
+        """|a − b|² = |a|² + |b|² − 2a·b takes one matrix product. A nearby origin keeps the digits."""
+        late = np.arange(len(rows) - new, len(rows))
+        early, terms = late - np.array(lags)[:, None], np.empty((len(lags), 3))
+        for axis in range(3):
+            near = rows[:, axis] - rows[-1, axis]
+            squares, products = np.vecdot(near, near), near @ near[-new:].T
+            terms[:, axis] = (squares[early] + squares[late] - 2 * products[early, np.arange(new)]).sum(axis=1)
+        terms[np.array(lags) == 0] = 0
+        return np.maximum(terms, 0)
+
+    def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
+        return rows[len(rows) - new + -before % self.ladder.ncount :: self.ladder.ncount]

@@ -1,0 +1,1 @@
+"""From a series to a value, its error and a verdict."""

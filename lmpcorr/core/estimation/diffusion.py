@@ -1,0 +1,153 @@
+"""Self-diffusion from the slope of the mean squared displacement, with an error from blocks of time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.checks import at_least, at_most, longer, too_few
+from lmpcorr.core.estimation.estimate import MsdCurves, Report
+
+#: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
+MAX_BLOCKS, MIN_BLOCKS = 32, 8
+#: A window's last lag over its first, and the least number of lags in it.
+_SPAN, _POINTS = 2, 4
+#: How far the exponent of MSD ∝ t^α may be from 1, and the slope from that of the next window, beyond the noise.
+_TOLERANCE, _SETTLED = 0.1, 0.02
+#: What is left of the approach to the slope hides in the noise, so the window moves on by up to this factor.
+_MARGIN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """One run's MSD for each block of time. A pair of samples belongs to the block of the later one."""
+
+    #: The lags that all blocks have reached, in samples.
+    lag: Floats
+    #: Of the shape (lags, blocks).
+    msd: Floats
+    origins: Floats
+
+    @classmethod
+    def of_totals(cls, lag: Floats, origins: Floats, sums: Floats) -> "Blocks":
+        """From the totals up to the end of each block, of the shape (blocks, lags)."""
+        origins, sums = (np.diff(totals, axis=0, prepend=0).T for totals in (origins, sums))
+        reached = (origins > 0).all(axis=1)
+        return cls(lag[reached], sums[reached] / origins[reached], origins[reached])
+
+    def merged(self) -> "Blocks":
+        """Half as many blocks; an odd one joins the last."""
+        starts = np.arange(0, max(self.msd.shape[1] - 1, 1), 2)
+        sums, origins = (np.add.reduceat(each, starts, axis=1) for each in (self.msd * self.origins, self.origins))
+        return Blocks(self.lag, sums / origins, origins)
+
+
+@dataclass(frozen=True)
+class _Window:
+    first: float
+    last: float
+    #: Of the MSD against the lag, and of its logarithm against the lag's.
+    slope: float
+    error: float
+    exponent: float
+    exponent_error: float
+    offset: float
+
+
+def _spread(values: Floats, weights: Floats) -> float:
+    """The standard error of a weighted mean of independent values."""
+    weights = weights / weights.sum()
+    return math.sqrt(np.sum((weights * (values - weights @ values)) ** 2) * len(values) / (len(values) - 1))
+
+
+def _windows(blocks: Blocks, longest: float) -> list[_Window]:
+    lag, weights, found = blocks.lag, blocks.origins[0], []
+    msd = np.average(blocks.msd, axis=1, weights=blocks.origins)
+    for first in lag[(lag > 0) & (_SPAN * lag <= longest)]:
+        inside = (lag >= first) & (lag <= _SPAN * first)
+        if inside.sum() >= _POINTS and (msd[inside] > 0).all():
+            t, mean, each = lag[inside], msd[inside], blocks.msd[inside]
+            line, power = (np.linalg.pinv(np.vander(x, 2))[0] for x in (t, np.log(t)))
+            slope = float(line @ mean)
+            errors = _spread(line @ each, weights), _spread(power @ (each / mean[:, None]), weights)
+            offset = float(np.mean(mean - slope * t))
+            found.append(_Window(t[0], t[-1], slope, errors[0], float(power @ np.log(mean)), errors[1], offset))
+    return found
+
+
+def _choose(windows: Sequence[_Window]) -> tuple[_Window, float]:
+    """The window to use, and the factor in lag over which the motion is seen to be diffusive."""
+    onset = None
+    for window in reversed(windows):
+        miss = abs(window.exponent - 1)
+        if miss > _TOLERANCE + 3 * window.exponent_error:
+            break
+        following = next((other for other in windows if other.first >= _SPAN * window.first), None)
+        if following:
+            if abs(following.slope - window.slope) > _SETTLED * window.slope + 3 * following.error:
+                break
+            if miss <= _TOLERANCE and abs(following.slope - window.slope) <= _SETTLED * window.slope + following.error:
+                onset = window.first
+    if onset is None:
+        return windows[-1], 0.0
+    goal = min(_MARGIN * onset, math.sqrt(onset * windows[-1].first))
+    return min(windows, key=lambda window: abs(math.log(window.first / goal))), windows[-1].first / onset
+
+
+def _pooled(runs: Sequence[Blocks]) -> Blocks:
+    n = min(len(run.lag) for run in runs)
+    return Blocks(
+        runs[0].lag[:n], np.hstack([run.msd[:n] for run in runs]), np.hstack([run.origins[:n] for run in runs])
+    )
+
+
+def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: float, mean_square_speed: float) -> Report:
+    """The findings on scale·D, for samples that are `spacing` apart. The speed is along one direction."""
+    from scipy.special import stdtrit
+
+    blocks, samples = _pooled(runs), int(sum(run.origins[:1].sum() for run in runs))
+    # Neighbouring blocks are nearly independent at lags of up to half their length.
+    longest, found = blocks.lag.max(initial=0), None
+    for candidate, limit in ((blocks, longest / 2), (_pooled([run.merged() for run in runs]), longest)):
+        if candidate.msd.shape[1] >= MIN_BLOCKS and (windows := _windows(candidate, limit)):
+            found = (candidate, *_choose(windows))
+            if found[2]:
+                break
+    if found is None:
+        still = len(blocks.lag) > 1 and not blocks.msd.any()
+        advice = "the group does not move" if still else too_few(samples)
+        return Report(checks=(at_least("lag windows", 0, 1, advice),), samples=samples)
+    blocks, window, confirmed = found
+    count = blocks.msd.shape[1]
+    advice = f"the motion is not diffusive yet; {longer(4)}; " + (
+        "if that does not help, "
+        + ("the group may drift: add drift subtract" if window.exponent > 1 else "it may be a solid or a glass")
+    )
+    checks = [
+        at_least("blocks of time", count, MIN_BLOCKS, longer(2)),
+        at_most("distance of the MSD's exponent from 1", abs(window.exponent - 1), _TOLERANCE, advice),
+        at_least("range of diffusive lags", confirmed, _SPAN, advice),
+        at_most("relative error", window.error / window.slope if window.slope > 0 else math.inf, 0.5, advice),
+    ]
+    factor = 1 / (2 * dimension * spacing)
+    # An error from few blocks is uncertain itself. This makes ±1.96 errors a 95% interval all the same.
+    error = window.error * stdtrit(count - 1, 0.975) / 1.959964
+    return Report(
+        checks=tuple(checks),
+        value=scale * factor * window.slope,
+        error=float(scale * factor * error),
+        correlation_time=factor * window.slope / mean_square_speed if mean_square_speed > 0 else math.nan,
+        samples=samples,
+        model="a line through the MSD",
+        window=[float(window.first * spacing), float(window.last * spacing)],
+        exponent=window.exponent,
+        curves=MsdCurves(
+            lag=(blocks.lag * spacing).tolist(),
+            msd=np.average(blocks.msd, axis=1, weights=blocks.origins).tolist(),
+            blocks=blocks.msd.T[:MAX_BLOCKS].tolist(),
+            fit=[float(window.offset + window.slope * lag) for lag in (window.first, window.last)],
+            to_value=scale / (2 * dimension),
+        ),
+    )

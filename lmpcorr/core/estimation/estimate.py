@@ -1,0 +1,123 @@
+"""An estimate with its error, and the checks behind it."""
+
+import math
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, State
+from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.records import Record
+
+
+@dataclass(frozen=True)
+class SpectrumCurves:
+    lag: list[float]
+    running_integral: list[float]
+    frequency: list[float]
+    spectrum: list[float]
+    fit_frequency: list[float]
+    fit: list[float]
+
+
+@dataclass(frozen=True)
+class MsdCurves:
+    lag: list[float]
+    msd: list[float]
+    blocks: list[list[float]]
+    fit: list[float]
+    to_value: float
+
+
+@dataclass(frozen=True)
+class FiniteSize:
+    explanation: str
+    correction: float | None = None
+    error: float | None = None
+    viscosity_converged: bool | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The entries of docs/transport.md. What could not be estimated is nan, and what does not apply is None."""
+
+    value: float = math.nan
+    error: float = math.nan
+    unit: str = ""
+    correlation_time: float = math.nan
+    temperature: float = math.nan
+    volume: float = math.nan
+    units: str | None = None
+    time_unit: str = ""
+    dimension: int | None = None
+    spacing: float | None = None
+    replicas: int = 1
+    checks: tuple[Check, ...] = ()
+    samples: int = 0
+    model: str | None = None
+    cutoff_frequency: float | None = None
+    window: list[float] | None = None
+    exponent: float | None = None
+    curves: SpectrumCurves | MsdCurves | None = None
+    finite_size: FiniteSize | None = None
+    note: str | None = None
+    fix: str | None = None
+    step: int | None = None
+
+    @property
+    def converged(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @property
+    def advice(self) -> list[str]:
+        return list(dict.fromkeys(check.advice for check in self.checks if not check.passed))
+
+    # Last, as it hides the decorator.
+    property: str = "integral"
+
+    def as_dict(self) -> State:
+        entries = {name: value for name, value in asdict(self).items() if value is not None}
+        head = {"property": "", "value": 0, "error": 0, "unit": "", "correlation_time": 0, "converged": self.converged}
+        return head | {"advice": self.advice} | entries | {"checks": list(entries["checks"])}
+
+    @classmethod
+    def of_dict(cls, entries: State) -> "Report":
+        known: State = {name: entries[name] for name in vars(cls()) if entries.get(name) is not None}
+        known["checks"] = tuple(Check(**check) for check in entries["checks"])
+        if curves := entries.get("curves"):
+            known["curves"] = (MsdCurves if "msd" in curves else SpectrumCurves)(**curves)
+        if term := entries.get("finite_size"):
+            known["finite_size"] = FiniteSize(**term)
+        return cls(**known)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate(Record):
+    """A transport coefficient, or the integral of a correlation function."""
+
+    value: float
+    #: One standard error.
+    error: float
+    unit: str
+    #: In the time unit of the run or of the samples.
+    correlation_time: float
+    #: Whether all checks have passed.
+    converged: bool
+    #: In the units of the run; nan for a bare integral.
+    temperature: float
+    volume: float
+    #: All that the JSON report has.
+    report: State = field(repr=False)
+
+    @classmethod
+    def of(cls, report: Report, step: int) -> "Estimate":
+        names = ("value", "error", "unit", "correlation_time", "converged", "temperature", "volume")
+        return cls(step=step, report=report.as_dict(), **{name: getattr(report, name) for name in names})
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        return tuple(Check(**check) for check in self.report["checks"])
+
+    @property
+    def array(self) -> Floats:
+        return np.array([self.value, self.error, self.correlation_time, self.converged, self.temperature, self.volume])

@@ -1,0 +1,82 @@
+"""What one run has measured, and whether several runs may be merged."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, State
+from lmpcorr.core.estimation.bounded import coarsened
+from lmpcorr.core.estimation.checks import Check, at_most
+from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.errors import InputError
+
+#: How far a replica may be from the mean of all.
+_TOLERANCES = {"temperature": 0.05, "volume": 0.02}
+
+
+def steadiness(temperatures: Floats, volumes: Floats) -> list[Check]:
+    """Checks on 16 blocks of time: for a trend above 2%, and for a range above 10%, beyond their noise."""
+    checks = []
+    for name, series in (("temperature", temperatures), ("volume", volumes)):
+        if len(series) < 16 or not series.mean() > 0:
+            continue
+        blocks = coarsened(series[:, None], len(series) // 16)[:, 0] / series.mean()
+        time = (np.arange(len(blocks)) + 0.5) / len(blocks) - 0.5
+        drift = time @ (blocks - blocks[0]) / (time @ time)
+        noise = math.sqrt(np.sum((blocks - blocks.mean() - drift * time) ** 2) / (len(blocks) - 2) / (time @ time))
+        scatter = float(np.median(np.abs(np.diff(blocks))))
+        advice = f"the {name} drifts; equilibrate for longer, start later, or use a smaller timestep"
+        checks += [
+            at_most(f"relative {name} drift", abs(drift), max(0.02, 4 * noise), advice),
+            at_most(f"relative {name} range", float(np.ptp(blocks)), max(0.1, 12 * scatter), advice),
+        ]
+    return checks
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Replica:
+    """What one run has measured, in its own units."""
+
+    property: str
+    units: str
+    dimension: int
+    #: The time between two raw samples.
+    spacing: float
+    temperature: float
+    volume: float
+    data: Flux | Blocks
+    #: Further settings that replicas must share, such as the number of atoms.
+    setup: State = field(default_factory=dict)
+    #: Those that the run has made on itself.
+    checks: Sequence[Check] = ()
+    #: The mean temperature of the run, even if another is used.
+    measured: float = math.nan
+    #: For diffusion: of the bodies, along one direction.
+    mean_square_speed: float = math.nan
+
+
+def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
+    def settings(replica: Replica) -> State:
+        found = {name: getattr(replica, name) for name in ("property", "units", "dimension")} | replica.setup
+        width = replica.data.rows.shape[1] if isinstance(replica.data, Flux) else 0
+        return found | {"time between samples": f"{replica.spacing:.6g}", "number of components": width}
+
+    first = settings(replicas[0])
+    for replica, name in zip(replicas, names, strict=True):
+        for key, value in settings(replica).items():
+            if first.get(key, value) != value:
+                raise InputError(
+                    f"the replicas differ in {key}: {names[0]} has {first[key]}, and {name} has {value}; "
+                    "merge only runs of one system with the same settings"
+                )
+    for quantity, tolerance in _TOLERANCES.items():
+        values = np.array([getattr(replica, quantity) for replica in replicas])
+        if np.abs(values - values.mean()).max() > tolerance * values.mean():
+            low, high = int(values.argmin()), int(values.argmax())
+            raise InputError(
+                f"the replicas are at different state points: {names[low]} has the {quantity} {values[low]:.6g}, and "
+                f"{names[high]} has {values[high]:.6g}; each must be within {tolerance:.0%} of their mean"
+            )

@@ -1,0 +1,160 @@
+"""From lines to numbers: separators, decimal marks, and the ways to spell a number."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.formats.reading.text import at_line, shown
+
+_NUMBER = re.compile(
+    r"[-+−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+−]?[0-9]+|(?<=\d{3})[-+][0-9]{3})?|nan|inf(inity)?)", re.I
+)
+_ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)([ed][-+]?\d+)?)?\s*", re.I)
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_SPELLING = str.maketrans("dD−", "ee-")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def to_float(cell: str) -> float:
+    """Of a cell that `is_number`."""
+    try:
+        return float(cell)
+    except ValueError:
+        # Fortran leaves out the letter before an exponent of three digits.
+        return float(re.sub(r"(?<=\d)(?=[-+])", "e", cell.translate(_SPELLING).replace(",", ".")))
+
+
+def uncommented(line: str) -> str:
+    """A # right behind a separator is no comment, but a spreadsheet's error such as #N/A."""
+    return re.split(r"(?<![,;])#(?!N/A|[A-Z/0]+[!?])", line, maxsplit=1)[0] if "#" in line else line
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    """The cells of a line, without their quotes. The separator None is any white space."""
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    if separator is None:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def parse_all(lines: Sequence[str], ncolumns: int, separator: str | None = None) -> Floats | None:
+    """A row for each line, by NumPy's fast parser; None unless all are plain rows of that length."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return data if data.shape == (len(lines), ncolumns) else None
+
+
+def separator_of(number: int, line: str, following: Sequence[str], header: str) -> str | None:
+    """The separator of the line `number`, which may be a table's first row."""
+    bare = re.sub(r'"[^"]*"', "0", line)
+    if ";" in bare:
+        return ";"
+    if "\t" in bare and bare.count("\t") == header.count("\t") and not re.search(r",\s|\s,", bare):
+        return "\t"
+    words = bare.split()
+    if "," not in bare or (len(words) > 1 and all(word.count(",") < 2 and word == word.strip(",") for word in words)):
+        return None
+    rows = [_ONE_COMMA.fullmatch(row) for row in (bare, *following) if row.strip() and "#" not in row]
+    if (
+        not rows
+        or not rows[0]
+        or any("." in row or ",-" in row for row in following if "#" not in row)
+        or "," in header
+    ):
+        return ","
+    if any(row and row[2] and (row[1] == "-0" or re.match(r"0\d", row[2])) for row in rows):
+        return None
+    if re.fullmatch(r"\S+( [(\[].*)?", header):
+        return None
+    raise at_line(
+        number,
+        f"{shown(line)} is ambiguous: one number with a decimal comma, or two integers; "
+        "put a line above the numbers with a one-word name of the column, or two names and a comma",
+    )
+
+
+class Dialect:
+    """How the rows of one table are written."""
+
+    def __init__(self, separator: str | None, ncolumns: int, lenient: bool = False) -> None:
+        self.separator, self.ncolumns = separator, ncolumns
+        #: Whether words count as missing numbers.
+        self._lenient = lenient
+        self._mark = ""
+        #: The first number like 1,000, for as long as no other shows that commas are decimal marks.
+        self._doubt: tuple[int, str] | None = None
+
+    def parse_all(self, lines: Sequence[str]) -> Floats | None:
+        data = None if self._mark == "," else parse_all(lines, self.ncolumns, self.separator)
+        if data is not None:
+            self._mark = self._mark or ("." if any("." in line for line in lines) else "")
+            return data
+        text = "\n".join(lines)
+        if (
+            "#" in text
+            or self._doubt
+            or not self._mark
+            or (self._mark == "," and ("." in text or self.separator == ","))
+        ):
+            return None
+        text = text.translate(_SPELLING).replace(self._mark, ".")
+        return parse_all(text.split("\n"), self.ncolumns, self.separator)
+
+    def cells(self, line: str) -> list[str]:
+        cells = split(uncommented(line), self.separator)
+        while len(cells) > self.ncolumns and not cells[-1]:
+            cells.pop()
+        return split(line, None) if len(cells) != self.ncolumns and self.separator == "\t" else cells
+
+    def parse(self, number: int, line: str) -> list[float]:
+        cells = self.cells(line)
+        row = [self._number(number, cell) for cell in cells]
+        if len(cells) != self.ncolumns:
+            raise at_line(
+                number,
+                f"this row has {len(cells)} column{'s' * (len(cells) != 1)} where the table has {self.ncolumns}; "
+                "complete it, or put a # before it",
+            )
+        return row
+
+    def _number(self, number: int, cell: str) -> float:
+        if not is_number(cell):
+            if not cell or self._lenient:
+                return math.nan
+            raise at_line(number, f"{shown(cell)} is not a number; mend it, or put a # before the line")
+        if mark := "," if "," in cell else "." if "." in cell else "":
+            if self._mark not in ("", mark):
+                raise at_line(
+                    number,
+                    f"{shown(cell)} is ambiguous, as the table has both points and commas in its numbers; "
+                    "save it with one decimal mark and no thousands separators",
+                )
+            if not (_THOUSANDS.fullmatch(cell) and self.separator in (",", "\t")):
+                self._doubt = None
+            elif not self._mark:
+                self._doubt = number, cell
+            self._mark = mark
+        return to_float(cell)
+
+    def finish(self) -> None:
+        if self._doubt:
+            raise at_line(
+                self._doubt[0],
+                f"{shown(self._doubt[1])} is ambiguous, as its comma may be a decimal mark or set off thousands; "
+                "save the table with decimal points and no thousands separators",
+            )

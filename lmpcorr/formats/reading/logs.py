@@ -1,0 +1,159 @@
+"""The thermo output in a LAMMPS log, in the one-line, multi and YAML styles."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lmpcorr.formats.reading.cells import is_number, parse_all, to_float
+from lmpcorr.formats.reading.plain import cut_note
+from lmpcorr.formats.reading.table import Rows
+from lmpcorr.formats.reading.text import Chunk, Content
+
+_SETUP = ("Per MPI rank memory", "Memory usage per processor")
+_END = ("Loop time of", "LAMMPS (", *_SETUP)
+_MULTI = re.compile(r"-{4,} Step +(\d+) -{4,} CPU = *(\S+)")
+_PAIR = re.compile(r"(\S+?) *= *(\S+)")
+_THERMO_NAME = re.compile(r"[A-Z][\w/]*|[cfv]_\w+(\[\d+\])*")
+_SETTING = re.compile(r"\s*(units|timestep)\s+([-+.\w]+)\s*(#|$)")
+_FIRST_CELL = re.compile(r"\s*[-+.\d]\S*|\s*(nan|inf)\b")
+
+
+def is_log(lines: Sequence[str]) -> bool:
+    marks = (*_END, "keywords: [")
+    return any(line.startswith(marks) or (line.startswith("----") and _MULTI.match(line)) for line in lines)
+
+
+class _Table:
+    """Rows on one line each, with anything between them."""
+
+    def __init__(self, names: list[str], yaml: bool = False) -> None:
+        self.rows, self._yaml = Rows(names), yaml
+        self._numbers: list[int] = []
+        self._lines: list[str] = []
+        self._width: int | None = None
+        self._length = 0
+
+    def add(self, number: int, line: str) -> None:
+        if self._yaml:
+            if not (line.lstrip().startswith("- [") and line.rstrip().endswith("]")):
+                return
+            line = line.strip(" -]").lstrip("[").replace(",", " ")
+        if not (cell := _FIRST_CELL.match(line)):
+            return
+        if self._width is None:
+            if not self._is_row(line):
+                return
+            # LAMMPS pads the step to a fixed width, which tells its rows from numbers that a fix prints.
+            self._length = len(line) if line.endswith(" ") and not self._yaml else 0
+            self._width = cell.end() if self.rows.names[0] == "Step" and line[0] == " " and not self._yaml else 0
+        # So does the other padding. A row can lack it only if its numbers fill their columns.
+        bare = self._length and line[0] != " " != line[-1] and "  " not in line and len(line) != self._length
+        if bare and cell.end() >= self._width and self._is_row(line):
+            self.rows.notes[:] = [f"rows without thermo's padding, such as line {number}, are left out as printed text"]
+        elif cell.end() >= self._width:
+            self._numbers.append(number)
+            self._lines.append(line)
+            if len(self._lines) == 20_000:
+                self.finish()
+
+    @property
+    def begun(self) -> bool:
+        return self._width is not None or self._yaml
+
+    def _is_row(self, line: str) -> bool:
+        cells = line.split()
+        return len(cells) == len(self.rows.names) and all(map(is_number, cells))
+
+    def finish(self) -> Rows:
+        numbers, lines, self._numbers, self._lines = self._numbers, self._lines, [], []
+        data = parse_all(lines, len(self.rows.names))
+        if data is None:
+            kept = [i for i, line in enumerate(lines) if self._is_row(line)]
+            numbers, data = [numbers[i] for i in kept], np.array([list(map(to_float, lines[i].split())) for i in kept])
+        if (
+            len(data)
+            and "Step" in self.rows.names
+            and (broken := data[:, self.rows.names.index("Step")] % 1 != 0).any()
+        ):
+            data, numbers = data[~broken], np.array(numbers)[~broken].tolist()
+        self.rows.extend(data, numbers)
+        return self.rows
+
+
+class _Records:
+    """The multi style: a line with the step, then lines of `name = value`."""
+
+    begun = True
+
+    def __init__(self) -> None:
+        self._columns: dict[str, list[float]] = {}
+        self._numbers: list[int] = []
+        self.whole = False
+
+    def add(self, number: int, line: str) -> None:
+        if opening := _MULTI.match(line):
+            self._numbers.append(number)
+            pairs = [("Step", opening[1]), ("CPU", opening[2])]
+        else:
+            pairs = [] if _PAIR.sub("", line).strip() else _PAIR.findall(line)
+        for name, value in pairs:
+            column = self._columns.setdefault(name, [])
+            if len(column) == len(self._numbers) - 1 and is_number(value):
+                column.append(to_float(value))
+
+    def finish(self) -> Rows:
+        count, lengths = len(self._numbers), {len(column) for column in self._columns.values()}
+        cut = not self.whole and count > 1 and count - 1 in lengths
+        count -= cut
+        # Printed text may look like a value, but is not there in every record.
+        columns = {name: column[:count] for name, column in self._columns.items() if len(column) >= count}
+        rows = Rows(list(columns))
+        rows.extend(np.array(list(columns.values())).T, self._numbers[:count])
+        if cut:
+            rows.notes.append(f"the record on line {self._numbers[-1]} is cut off, and is left out")
+        return rows
+
+
+def _finished(table: _Table | _Records, echoed: dict[str, str]) -> Rows:
+    rows = table.finish()
+    rows.echoed = echoed
+    return rows
+
+
+def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
+    runs: list[Rows] = []
+    table: _Table | _Records | None = None
+    after_setup = False
+    echoed: dict[str, str] = {}
+    for first, lines in chunks:
+        for number, line in enumerate(lines, first):
+            if line.startswith((*_END, "keywords: [")):
+                if isinstance(table, _Records):
+                    table.whole = line.startswith("Loop")
+                runs += [_finished(table, echoed)] if table else []
+                table, after_setup = None, line.startswith(_SETUP)
+                if line.startswith("keywords"):
+                    table = _Table(re.findall(r"[^\s,'\"]+", line.partition("[")[2].rpartition("]")[0]), yaml=True)
+                continue
+            if not (table and table.begun) and not line.startswith("WARNING"):
+                names = line.split()
+                if _MULTI.match(line):
+                    table = _Records()
+                elif names and not any(map(is_number, names)):
+                    # A run with `pre no` has no line on memory before its header.
+                    if after_setup or names[0] == "Step" or (not table and all(map(_THERMO_NAME.fullmatch, names))):
+                        table = _Table(names)
+                    after_setup = False
+            if table:
+                table.add(number, line)
+            elif setting := _SETTING.match(line):
+                echoed = ({} if setting[1] == "units" else echoed) | {setting[1]: setting[2]}
+    if table:
+        # A row of YAML shows by its bracket that it is whole.
+        if content.tail.rstrip().endswith("]"):
+            table.add(content.line, content.tail)
+        runs.append(_finished(table, echoed))
+        if re.match(r"\s*(- \[)?[-\d]", content.tail) and not content.tail.rstrip().endswith("]"):
+            runs[-1].notes.append(cut_note(content.line))
+    return runs

@@ -1,0 +1,135 @@
+"""What the readers return."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import InputError
+from lmpcorr.formats.reading.columns import select
+
+_CLOCK = re.compile(r"(time|step|time_?step)\s*([(\[].*)?", re.I)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """One run of a file."""
+
+    #: Columns that the file does not name go by their numbers, from 0.
+    names: tuple[str, ...]
+    #: Of the shape (rows, columns).
+    data: Floats = field(repr=False)
+    #: "series", "correlation", "msd" or "spectrum".
+    kind: str
+    #: Which run this is, from 1, and how many the file has. In a correlation file, each output is a run.
+    run: int
+    runs: int
+    #: The bounds of the periodic columns, by name.
+    periodic: Mapping[str, tuple[float, float]]
+    #: What the reader has left out or replaced.
+    notes: tuple[str, ...]
+    _lines: Sequence[Sequence[int]] = field(repr=False)
+    #: The first line of a `series` file.
+    _title: str = field(default="", repr=False)
+    #: For thermo output alone: the `units` and the `timestep` that the log has echoed before it, if any.
+    _echoed: Mapping[str, str] | None = field(default=None, repr=False)
+
+    def __getitem__(self, column: str | int) -> Floats:
+        """The columns that a number, name, wildcard or (regular expression) selects; 1-D if it is one."""
+        found = select(self.names, [str(column)])
+        return self.data[:, found[0] if len(found) == 1 else found]
+
+    def _place(self, row: int) -> str:
+        rest = row
+        for lines in self._lines:
+            if rest < len(lines):
+                return f"line {lines[rest]}"
+            rest -= len(lines)
+        return f"row {row + 1}"
+
+
+def clocks(names: Sequence[str]) -> list[int]:
+    """The columns that hold the step or the time."""
+    return [i for i, name in enumerate(names) if _CLOCK.fullmatch(name)]
+
+
+def check_finite(table: Table, columns: Sequence[int], rows: range) -> None:
+    for column in columns:
+        finite = np.isfinite(table.data[rows.start : rows.stop : rows.step, column])
+        if not finite.all():
+            row = rows[int(finite.argmin())]
+            value = table.data[row, column]
+            raise InputError(
+                f"{table._place(row)}: column {table.names[column]} is {'nan or empty' if np.isnan(value) else value}; "
+                "skip the rows up to there, mend the file, or choose other --columns"
+            )
+
+
+def spacing(table: Table, first: int = 0) -> tuple[float | None, str | None]:
+    """The usual step between the rows from `first` on, and where it is first different."""
+    found = clocks(table.names)
+    if not found or len(table.data) < first + 2:
+        return None, None
+    time = table.data[first:, found[0]]
+    steps = np.diff(time)
+    usual = float(np.quantile(steps[:1001], 0.5, method="higher"))
+    # Times may have been rounded for printing, or kept in single precision. Steps are exact.
+    exact = bool((time == np.round(time)).all())
+    even = np.abs(steps - usual) <= (0 if exact else 0.02 * abs(usual) + 2e-7 * np.abs(time[1:]))
+    if even.all():
+        return float(time[-1] - time[0]) / len(steps), None
+    row = int(even.argmin())
+    return usual, (
+        f"{table._place(first + row + 1)}: uneven time steps: {table.names[found[0]]} goes from {time[row]:.12g} "
+        f"to {time[row + 1]:.12g}, where the usual step is {usual:.8g}"
+    )
+
+
+class Rows:
+    """A run while it is being read."""
+
+    def __init__(self, names: Sequence[str], kind: str = "series") -> None:
+        self.names, self.kind = list(names), kind
+        self.periodic: dict[str, tuple[float, float]] = {}
+        self.notes: list[str] = []
+        self.title = ""
+        self.echoed: dict[str, str] | None = None
+        self.blocks: list[Floats] = []
+        self.lines: list[Sequence[int]] = []
+
+    def extend(self, data: Floats, lines: Sequence[int]) -> None:
+        if len(data):
+            self.blocks.append(data)
+            unbroken = len(lines) and lines[-1] - lines[0] == len(lines) - 1
+            self.lines.append(range(lines[0], lines[-1] + 1) if unbroken else np.array(lines, np.int64))  # type: ignore[arg-type]
+
+    def drop_from(self, time: float) -> int:
+        """Remove the last rows whose first column is at least `time`, and tell how many."""
+        dropped = 0
+        while self.blocks and self.blocks[-1][-1, 0] >= time:
+            block, lines = self.blocks.pop(), self.lines.pop()
+            kept = int(np.flatnonzero(block[:, 0] < time).max(initial=-1)) + 1
+            dropped += len(block) - kept
+            self.extend(block[:kept], list(lines[:kept]))
+        return dropped
+
+    def table(self, run: int, runs: int) -> Table:
+        data = self.blocks[0] if len(self.blocks) == 1 else np.concatenate(self.blocks)
+        self.blocks = []
+        # Spreadsheets leave columns with neither a name nor numbers.
+        kept = [i for i, name in enumerate(self.names) if name or not np.isnan(data[:, i]).all()]
+        kept = kept or list(range(len(self.names)))
+        return Table(
+            names=tuple(self.names[i] or str(place) for place, i in enumerate(kept)),
+            data=data if len(kept) == data.shape[1] else data[:, kept],
+            kind=self.kind,
+            run=run,
+            runs=runs,
+            periodic=self.periodic,
+            notes=tuple(self.notes),
+            _lines=self.lines,
+            _title=self.title,
+            _echoed=self.echoed,
+        )

@@ -1,0 +1,60 @@
+"""The picture of a report on a transport property."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lmpcorr.core.estimation.estimate import MsdCurves, Report, SpectrumCurves
+from lmpcorr.errors import InputError
+from lmpcorr.plots.figures import panels
+
+
+def report_figure(report: Report, name: str, title: str) -> Figure:
+    if not report.curves:
+        raise InputError("this report has no estimate yet; run for longer")
+    try:
+        figure, ((left, right),) = panels(1, 2, title.replace("+-", "±"))
+        label = f"{name} ({report.unit})".removesuffix(" ()")
+        if isinstance(report.curves, MsdCurves):
+            _diffusion(left, right, report, report.curves, label)
+        else:
+            _green_kubo(left, right, report, report.curves, label)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+        raise InputError("entries of this report are missing or damaged; copy it again") from None
+    for panel in (left, right):
+        panel.legend(fontsize="small")
+    return figure
+
+
+def _band(panel: Any, report: Report) -> None:
+    value, half = report.value, 1.96 * report.error
+    panel.axhline(value, color="C1", label="estimate")
+    panel.axhspan(value - half, value + half, color="C1", alpha=0.2, linewidth=0, label="95% interval")
+
+
+def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, label: str) -> None:
+    time = report.time_unit or "time"
+    left.plot(curves.lag, curves.running_integral, label="running integral")
+    _band(left, report)
+    left.set(xlabel=f"lag ({time})", ylabel=label, xlim=(0, curves.lag[-1]))
+    right.plot(curves.frequency, curves.spectrum, ".", markersize=3, label="spectrum")
+    right.plot(curves.fit_frequency, curves.fit, color="C1", label=f"fit: {report.model}")
+    right.errorbar(0, report.value, 1.96 * report.error, fmt="o", color="C1", capsize=3, clip_on=False)
+    right.set(xlabel=f"frequency (1/{time})", ylabel=label, xlim=(0, None), ylim=(0, None))
+
+
+def _diffusion(left: Any, right: Any, report: Report, curves: MsdCurves, label: str) -> None:
+    window = report.window or []
+    lag, msd, blocks = (np.array(getattr(curves, name), float)[..., 1:] for name in ("lag", "msd", "blocks"))
+    left.plot(lag, blocks.T, color="gray", linewidth=0.4)[0].set_label("blocks of time")
+    left.plot(lag, msd, label="all origins")
+    left.plot(window, curves.fit, color="C1", linewidth=2.5, label="fit")
+    left.set(xscale="log", yscale="log", ylabel="mean squared displacement")
+    right.plot(lag, np.gradient(blocks, lag, axis=1).T * curves.to_value, color="gray", linewidth=0.4)
+    right.plot(lag, np.gradient(msd, lag) * curves.to_value, label="from the local slope")
+    _band(right, report)
+    right.axvspan(*window, color="C2", alpha=0.15, linewidth=0, label="window")
+    right.set(xscale="log", ylabel=label)
+    for panel in (left, right):
+        panel.set_xlabel(f"lag ({report.time_unit})")

@@ -1,0 +1,25 @@
+"""ζ = V/(kB·T) · ∫ ⟨δP(0)·δP(t)⟩ dt, of the scalar pressure less its mean."""
+
+from collections.abc import Sequence
+
+from lmpcorr.host.plan import Value
+from lmpcorr.properties.base import Recipe, System, named
+from lmpcorr.properties.pressure import OfPressure, pressure_command
+
+
+class Bulk(OfPressure):
+    name, title, zero_mean = "bulk", "bulk viscosity", False
+    widths, flux_text = (1,), "the scalar pressure"
+    note = "this holds at constant energy and volume; a thermostat or a barostat changes the value"
+
+    def flux(self, system: System) -> Recipe:
+        return Recipe([Value("c", system.name("flux"))], [pressure_command(system)])
+
+    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
+        return [] if given else named(names, ["press"])
+
+    def labels(self, width: int) -> Sequence[str]:
+        return ["pressure"]
+
+
+PROPERTY = Bulk()

@@ -1,0 +1,66 @@
+"""D = the slope of the mean squared displacement over time, divided by twice the dimension."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.diffusion import Blocks, slope_of
+from lmpcorr.core.estimation.estimate import FiniteSize, Report
+from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.units import units_of
+from lmpcorr.errors import InputError
+from lmpcorr.properties.base import Choices, Property, Recipe, System
+
+#: Of a cubic box (Yeh and Hummer, J. Phys. Chem. B 108, 15873).
+_YEH_HUMMER = 2.837297
+_EXPLANATION = (
+    "A periodic box slows diffusion. For a cubic one of edge L in three dimensions, add the Yeh-Hummer term "
+    f"{_YEH_HUMMER} kB T / (6 pi viscosity L) to get D of an infinite system. The value does not include it. "
+    "It is given here if a fix transport/py viscosity runs beside this one."
+)
+
+
+class Diffusion(Property):
+    name, title, si_units, extensive = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s"), False
+
+    def check_keywords(self, given: Sequence[str]) -> None:
+        if "flux" in given:
+            raise InputError("diffusion comes from the atoms' paths, and takes no flux; drop that keyword")
+
+    def flux(self, system: System) -> Recipe:
+        return Recipe()
+
+    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
+        raise InputError(
+            "diffusion needs the `series` file of a fix transport/py diffusion; for velocities, use integral"
+        )
+
+    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        first, units = replicas[0], units_of(replicas[0].units)
+        runs = [replica.data for replica in replicas if isinstance(replica.data, Blocks)]
+        speed = float(np.mean([replica.mean_square_speed for replica in replicas]))
+        found = slope_of(runs, first.spacing, first.dimension, units.length * units.speed, speed)
+        return replace(found, finite_size=FiniteSize(_EXPLANATION))
+
+    def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
+        viscosity = next((other for other in others if other.property == "viscosity" and other.value > 0), None)
+        if not viscosity or report.dimension != 3 or not np.allclose(box, box[0, 0] * np.eye(3), 0, 0.01 * box[0, 0]):
+            return report
+        units = units_of(report.units or "")
+        edge = report.volume ** (1 / 3) * units.length
+        term = _YEH_HUMMER * units.thermal(report.temperature) / (6 * math.pi * viscosity.value * edge)
+        error = term * viscosity.error / viscosity.value
+        return replace(report, finite_size=FiniteSize(_EXPLANATION, term, error, viscosity.converged))
+
+    def details(self, report: Report) -> list[str]:
+        line = "the value lacks the Yeh-Hummer term for the box's finite size; the report explains it"
+        if (term := report.finite_size) and term.correction is not None:
+            line = f"the Yeh-Hummer finite-size term, not in the value, is {term.correction:.4g} +- {term.error:.2g}"
+            line += "" if term.viscosity_converged else ", from a viscosity that has not converged"
+        return [*super().details(report), line]
+
+
+PROPERTY = Diffusion()

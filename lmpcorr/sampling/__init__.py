@@ -1,0 +1,1 @@
+"""What the fix styles are made of."""

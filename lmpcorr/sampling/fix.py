@@ -1,0 +1,179 @@
+"""One /py fix: it keeps to the schedule, guards the samples, and hands them to its style."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.records import Record
+from lmpcorr.errors import InputError, RunError, size_text
+from lmpcorr.formats.output import check_writable
+from lmpcorr.host.plan import Plan
+from lmpcorr.host.protocol import Host, Link
+from lmpcorr.host.resources import free_memory, limited_threads
+from lmpcorr.sampling.arguments import Arguments
+from lmpcorr.sampling.outputs import Outputs
+from lmpcorr.sampling.parts import Part
+from lmpcorr.sampling.saving import Saver
+
+R = TypeVar("R", bound=Record)
+
+
+def next_multiple(step: int, interval: int) -> int:
+    return -(-step // interval) * interval
+
+
+class Style(Protocol):
+    """All that a module in fixes/ has to give."""
+
+    name: ClassVar[str]
+    usage: ClassVar[str]
+    plan: Plan
+    outputs: Outputs
+    parts: list[Part]
+
+    def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
+        """Read and check the arguments. This changes nothing in LAMMPS."""
+
+    def take(self, samples: Floats, steps: range) -> None:
+        """Consecutive samples of `plan.values`. If the last is of an output step, call `fix.publish`."""
+
+
+class Fix(Generic[R]):
+    link: Link
+
+    def __init__(self, host: Host, id: str, group: str, style: type[Style], words: Sequence[str]) -> None:
+        self.id, self.group, self.style = id, group, style.name
+        self.host, self.ranks, self.lammps = host, host.ranks, host.lammps
+        self.latest: R | None = None
+        #: The size of the timestep, from the first sample on, and the steps on which it has changed since.
+        self.timestep: float | None = None
+        self.retimed: int | None = None
+        self.seconds, self.count = 0.0, 0
+        self._warned: set[str] = set()
+        arguments = Arguments(words, f"fix ID group {style.name} {style.usage}")
+        self._style = body = style(self, arguments)
+        self.plan, self.outputs, self.parts = body.plan, body.outputs, body.parts
+        self.next_sample = self._first_sample()
+        self._saver = Saver(self, arguments) if "checkpoint" in arguments.options else None
+        self._claim([*arguments.files, *(self._saver.files if self._saver else ())])
+        with limited_threads():
+            if not (self._saver and self._saver.start()):
+                self.ranks.on_root(self.outputs.begin)
+
+    @property
+    def result(self) -> R:
+        """The latest output, the same on every rank."""
+        if self.latest is None:
+            step = next_multiple(self.next_sample, self.plan.nfreq)
+            raise RunError(f"fix {self.id} has no output yet; run to step {step} for the first")
+        return self.latest
+
+    @property
+    def has_samples(self) -> bool:
+        return self.timestep is not None
+
+    def output(self) -> Floats:
+        return self.outputs.blank(self.plan.shape) if self.latest is None else self.latest.array
+
+    def due(self) -> int:
+        patience = min((part.patience() for part in self.parts), default=2**31)
+        return min(
+            next_multiple(self.next_sample, self.plan.nfreq), self.next_sample + (patience - 1) * self.plan.nevery
+        )
+
+    def begin(self) -> None:
+        if self._saver:
+            self._saver.begin()
+        self._check_timestep()
+        step = self.lammps.step
+        if gap := self.next_sample < step:
+            self.next_sample = self._first_sample()
+        with limited_threads():
+            for part in self.parts:
+                part.begin(step, gap)
+
+    def take(self, samples: Floats) -> None:
+        self._started = time.perf_counter()
+        steps = range(self.next_sample, self.next_sample + len(samples) * self.plan.nevery, self.plan.nevery)
+        self._check_timestep()
+        self.timestep = self.lammps.timestep
+        if samples.size and not np.isfinite(samples).all():
+            self.warn_of(~np.isfinite(samples), [str(value) for value in self.plan.values], steps[0])
+        self.next_sample, self.count = steps.stop, self.count + len(samples)
+        with limited_threads():
+            self._style.take(samples, steps)
+        self.seconds += time.perf_counter() - self._started
+
+    def publish(self, result: R) -> None:
+        """Make it the content of f_ID, and write the files."""
+        seconds = float(self.ranks.max(self.seconds + time.perf_counter() - self._started))
+        self.latest = dataclasses.replace(result, seconds=seconds)
+        self.link.publish(result.array)
+        self.ranks.on_root(lambda: self.outputs.write(result))
+
+    def checkpoint(self) -> None:
+        if self._saver:
+            self._saver.checkpoint()
+
+    def record(self) -> bytes:
+        return self._saver.record() if self._saver else b""
+
+    def _first_sample(self) -> int:
+        return next_multiple(max(self.lammps.step, self.plan.start), self.plan.nevery)
+
+    def _check_timestep(self) -> None:
+        if self.timestep is None or (timestep := self.lammps.timestep) == self.timestep:
+            return
+        if self.outputs.timed and self.count > 1:
+            raise RunError(
+                f"the timestep's size changed from {self.timestep:.15g} to {timestep:.15g}, but this fix's output is "
+                "in time units; keep the size, or define the fix again after the change"
+            )
+        self.timestep, self.retimed = timestep, self.lammps.step
+
+    def _claim(self, paths: list[str]) -> None:
+        self.files = [path for path in paths if not path.startswith("/dev/")]
+        for id, link in self.host.links().items():
+            if id != self.id and (shared := set(self.files) & set(link.client.files)):
+                raise InputError(f"fix {id} already has the file {shared.pop()}; give each fix its own")
+        for path in paths:
+            if self.files.count(path) > 1:
+                raise InputError(f"{path} is named for two outputs; give each its own file")
+            self.ranks.on_root(lambda: check_writable(path))  # noqa: B023
+
+    def log(self, text: str) -> None:
+        self.host.log(f"fix {self.id}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.host.warn(f"fix {self.id}: {text}")
+
+    def first_time(self, topic: str) -> bool:
+        """For what is to be said once."""
+        fresh = topic not in self._warned
+        self._warned.add(topic)
+        return fresh
+
+    def warn_of(self, bad: np.ndarray, names: Sequence[str], first_step: int) -> None:
+        """Warn once for each value that is not finite. `bad` has the shape (time, values)."""
+        news: dict[int, list[str]] = {}
+        for name, column in zip(names, bad.T, strict=False):
+            if column.any() and self.first_time(name):
+                news.setdefault(first_step + int(column.argmax()) * self.plan.nevery, []).append(name)
+        for step, culprits in sorted(news.items()):
+            self.warn(f"{', '.join(culprits)} is not finite on step {step}; what depends on that sample is nan")
+
+    def free_memory(self) -> int:
+        """The bytes that the rank with the least room can still get."""
+        return int(self.ranks.min(free_memory(self.ranks.on_node)))
+
+    def check_memory(self, nbytes: int, cause: str, remedy: str) -> None:
+        if nbytes > (free := self.free_memory()):
+            raise InputError(
+                f"{cause} needs {size_text(nbytes)} of memory on each rank, and {size_text(free)} is free; {remedy}"
+            )

@@ -1,0 +1,49 @@
+"""Where a style's results go."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.records import Record
+from lmpcorr.formats.output import BlockFile
+
+
+@dataclass
+class Outputs:
+    """The methods that write are for rank 0."""
+
+    #: The class of the results.
+    record: type[Record]
+    #: A file that gets `block(result)` for each output.
+    file: BlockFile | None = None
+    block: Callable[[Any], str] = str
+    #: Writes the files that hold the latest output alone.
+    replace: Callable[[Any], None] = lambda result: None
+    #: The first column of f_ID, which it has before the first output too.
+    lag: Ints | None = None
+    #: Whether they are in time units, so that the timestep's size must stay.
+    timed: bool = False
+
+    def blank(self, shape: tuple[int, ...]) -> Floats:
+        array = np.zeros(shape)
+        if self.lag is not None:
+            array[:, 0] = self.lag
+        return array
+
+    def begin(self) -> None:
+        if self.file:
+            self.file.begin()
+
+    def write(self, result: Record) -> None:
+        if self.file:
+            self.file.write(self.block(result))
+        self.replace(result)
+
+    def resume(self, step: int, header: str | None, result: Record | None) -> None:
+        if self.file:
+            self.file.resume(step, header, self.block(result) if result else "")
+        if result:
+            self.replace(result)

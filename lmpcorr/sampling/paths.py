@@ -1,0 +1,144 @@
+"""The unwrapped paths of a group's atoms or molecules, and their mean squared displacement."""
+
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints, State
+from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, DisplacementSums, increments
+from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.errors import size_text
+from lmpcorr.host.atoms import Box
+from lmpcorr.host.plan import Value
+from lmpcorr.sampling.atom_stream import AtomStream
+from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.histories import History
+from lmpcorr.sampling.parts import Part
+
+#: Between two runs, a move beyond this part of the box's shortest edge is no rounding.
+_JUMP = 0.01
+#: Each block passes over the whole history of a level, so large ones pay.
+_BLOCK_NUMBERS = 2**19
+#: If steps lie between the samples too, the move must be beyond this part, and this many times any move before.
+_LEAP, _LEAP_RATIO = 0.3, 4
+
+
+class Paths(Part):
+    """All methods are collective. Atoms may still come and go before the first sample."""
+
+    def __init__(self, fix: Fix[Any], ladder: Ladder, options: State, remedy: str, weighted: bool = False) -> None:
+        self._fix, self._lammps, self._ranks, self.ladder = fix, fix.lammps, fix.ranks, ladder
+        self.stream = stream = AtomStream(
+            fix, "xyz", self._add, options["per"], options["drift"], weighted, _BLOCK_NUMBERS
+        )
+        self._sums: DisplacementSums | None = None
+        #: The boxes of the samples that are on their way, and that of the latest one to arrive.
+        self._boxes: list[Floats] = []
+        self._box, self._live_box = np.eye(3), Box(fix.lammps)
+        self._probing = self._wary = False
+        self._moves = np.zeros(0)
+        # The most that the history of all levels can take on a rank, with the buffers and copies.
+        nbytes = 24 * ladder.nlen * (ladder.levels + 2 * BUFFERED_LEVELS + 2) * stream.widest
+        history = f"a history of {ladder.levels} levels of {stream.nbodies} {stream.per}s"
+        fix.check_memory(nbytes, history, remedy)
+        fix.log(f"{history} will grow to at most {size_text(nbytes)} on each rank")
+        values = tuple(Value("", name) for name in ("x", "y", "z", "image") if stream.staging)
+        #: For the plan.
+        self.sampled: State = {"atom_values": values, "staging": stream.staging, "follows_ids": True}
+
+    def _allocate(self) -> DisplacementSums:
+        self.stream.census()
+        self._latest = np.zeros((1, len(self.stream.owners.ids), 4))
+        self._sums = DisplacementSums(self.ladder, self.stream.width)
+        return self._sums
+
+    def patience(self) -> int:
+        return self.stream.block_length(4) if self.stream.staging and self._sums else 1
+
+    def take(self, steps: range) -> None:
+        if self._sums is None:
+            self._allocate()
+        if self.stream.staging:
+            staged = self._fix.link.staged(len(steps))
+            self._boxes = list(staged.boxes)
+            self.stream.add_block(staged, steps)
+        else:
+            self._sample(steps[0])
+
+    def _sample(self, step: int) -> None:
+        # The stream may deliver the samples before this one first, and then takes as many boxes.
+        self._boxes.append(self._live_box.edges())
+        self.stream.add(self.stream.atoms.wrapped(), step)
+
+    def _add(self, block: Floats) -> None:
+        assert self._sums
+        boxes, self._boxes = self._boxes[: len(block)], self._boxes[len(block) :]
+        if not self._sums.lengths[0]:
+            self._latest, self._box = block[:1], boxes[0]
+        pairs = zip([self._latest[0], *block], block, [self._box, *boxes], boxes, strict=False)
+        moves = np.empty((len(block), 3, block.shape[1])).transpose(0, 2, 1)
+        for move, pair in zip(moves, pairs, strict=True):
+            move.T[:] = increments(*pair).T
+        if self._wary:
+            self._wary, edge = False, boxes[0].diagonal()[: self._lammps.setting("dimension")].min()
+            now, before = self._ranks.max([np.abs(each).max(initial=0) for each in (moves[0], self._moves)])
+            if now > (_JUMP * edge if self._probing else max(_LEAP * edge, _LEAP_RATIO * before)):
+                cause = f"atoms were moved or their image flags reset on step {self._began}"
+                self._fix.warn(f"{cause}, so no lag will span that step")
+                self._sums.cut()
+        if self._probing:
+            return
+        self._moves = moves[-1].copy(order="K")
+        self._latest, self._box = block[-1:].copy(), boxes[-1]
+        paths = np.ascontiguousarray(self.stream.bodies(moves).transpose(0, 2, 1))
+        position = self._sums.history[0][-1] if self._sums.lengths[0] else 0
+        for row in paths:
+            row += position
+            position = row
+        self._sums.add(paths)
+
+    def begin(self, step: int, gap: bool) -> None:
+        """A run begins. Mark a gap if a command has moved atoms or reset their images since the last sample."""
+        self.stream.flush()
+        if gap and self._sums:
+            self._sums.cut()
+        self._began, self._wary = step, bool(self._sums and self._sums.lengths[0])
+        if self._wary and step == self._fix.next_sample - self._fix.plan.nevery:
+            self._probing = True
+            try:
+                self._sample(step)
+                self.stream.flush()
+            finally:
+                self._probing = False
+
+    def totals(self) -> tuple[Ints, Floats]:
+        """At each lag: the number of origins, and the sum over them of the bodies' mean, for each direction."""
+        if not self._sums:
+            return np.zeros_like(self.ladder.lag), np.zeros((len(self.ladder.lag), 3))
+        self.stream.flush()
+        return self._sums.count.copy(), self._ranks.sum(self._sums.sums) / self.stream.nbodies
+
+    def settings(self) -> State:
+        return self.stream.identity(recount=self._sums is None)
+
+    def state(self) -> State:
+        if not self._sums:
+            return {}
+        self.stream.flush()
+        move = float(self._ranks.max(np.abs(self._moves).max(initial=0)))
+        return self._sums.state() | {"sums": self._ranks.sum(self._sums.sums), "box": self._box, "move": move}
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        if state:
+            sums = self._allocate()
+            lengths = state["lengths"] if with_histories else sums.lengths
+            sums.restore(state | {"lengths": lengths})
+            if self._ranks.rank:
+                sums.sums[:] = 0
+            self._box, self._moves = state["box"], np.array([state["move"]])
+
+    def histories(self) -> list[History]:
+        if not self._sums:
+            return []
+        levels = [History.of_array(self.stream.keys, rows.transpose(0, 2, 1)) for rows in self._sums.history]
+        return [History.of_array(self.stream.owners.ids, self._latest), *(each for each in levels if each.shape[0])]

@@ -1,0 +1,233 @@
+"""Saving the state of a style that accumulates, and resuming from it."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import math
+import os
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+from lmpcorr.core.arrays import State
+from lmpcorr.errors import InputError, RunError, prefixed, size_text
+from lmpcorr.formats import checkpoint
+from lmpcorr.formats.generations import Generations
+from lmpcorr.host.atoms import Atoms
+from lmpcorr.host.resources import limited_threads
+from lmpcorr.sampling.arguments import Arguments, check_multiple
+from lmpcorr.sampling.histories import History, gather, scatter
+
+if TYPE_CHECKING:
+    from lmpcorr.sampling.fix import Fix
+
+#: LAMMPS keeps a restart record whole on every rank, and its size in 32 bits.
+HISTORY_LIMIT, _RECORD_LIMIT = 16 * 2**20, 2**30
+_AFRESH = "add resume no to start afresh"
+
+
+class Saver:
+    def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
+        self._fix, self._host, self._ranks, self._options = fix, fix.host, fix.ranks, arguments.settings
+        interval, pattern = arguments.options["checkpoint"] or (0, "")
+        check_multiple("N of checkpoint", interval, fix.plan.nevery)
+        self._generations = generations = Generations(pattern) if pattern else None
+        self.files: list[str] = generations.paths(0) if generations else []
+        if generations:
+            fix.ranks.on_root(generations.check)
+            if "*" in os.path.basename(pattern) and any(generations.step_of(p) is not None for p in arguments.files):
+                raise InputError(f"an output has the name of a checkpoint in {pattern}; give each its own file")
+        wanted = arguments.options["resume"] == "yes" if arguments.options["resume"] else interval > 0
+        fix.plan = dataclasses.replace(
+            fix.plan, restartable=True, resumes=wanted, checkpoint=interval, keeps_all=len(self.files) == 1
+        )
+        #: From resuming to the first run: what the saved job had, and the step.
+        self._saved: State = {}
+
+    def _settings(self) -> State:
+        fix, lammps = self._fix, self._host.lammps
+        own = {
+            "style": fix.style,
+            "fix ID": fix.id,
+            "units": lammps.units,
+            "timestep size": lammps.timestep,
+            "atom count": lammps.lmp.get_natoms(),
+            "Nevery": fix.plan.nevery,
+            "values": [str(value) for value in fix.plan.values],
+        }
+        return own | self._options | {name: value for part in fix.parts for name, value in part.settings().items()}
+
+    def _histories(self) -> list[History]:
+        return [history for part in self._fix.parts for history in part.histories()]
+
+    def start(self) -> bool:
+        """Whether it has resumed."""
+        fix, file, step = self._fix, self._fix.outputs.file, self._host.lammps.step
+        if not fix.plan.resumes or self._resume():
+            return fix.plan.resumes
+        if file and fix.id not in self._host.links() and self._ranks.on_root(lambda: file.set_aside(step)):
+            fix.warn(
+                f"there is nothing to resume from on step {step}, so the earlier {file.path} is kept as "
+                f"{file.path}.old; to go on with it, define the same fix right after read_restart"
+            )
+        return False
+
+    def _resume(self) -> bool:
+        step, generations = self._host.lammps.step, self._generations
+        path, steps, fault = self._ranks.on_root(lambda: generations.find(step)) if generations else (None, [], None)
+        record = self._host.restart_record(self._fix.id, self._fix.style)
+        if path and self._is_foreign(path):
+            other = f"the atoms are not where they were when {path} was written, so it may be of another trajectory"
+            if record and checkpoint.read_head(io.BytesIO(record))[0] == step:
+                path, other = None, f"{other}; the restart file is used in its place"
+            self._fix.warn(other)
+        if path:
+            with prefixed(f"checkpoint {path}"):
+                self._load(path, lambda: open(path, "rb"))  # noqa: SIM115
+            if fault:
+                self._fix.warn(f"passed over the {fault.split(';')[0]}")
+            return True
+        if fault:
+            raise InputError(fault)
+        saved_step = None
+        if record:
+            with prefixed("its record in the restart file"):
+                saved_step = checkpoint.read_head(file := io.BytesIO(record))[0]
+                checkpoint.verify(file)
+                if saved_step == step:
+                    self._load("the restart file", lambda: file)
+                    return True
+        if generations and steps:
+            shown = ", ".join(map(str, steps if len(steps) < 13 else [*steps[:3], "...", *steps[-8:]]))
+            raise InputError(
+                f"there is no checkpoint for step {step} in {generations.pattern}, "
+                f"only for step{'s' * (len(steps) > 1)} {shown}; read the restart file of such a step, or {_AFRESH}"
+            )
+        if record:
+            self._fix.warn(
+                f"starting afresh, as the restart file has its state of step {saved_step}, and this is step {step}"
+            )
+        elif record is not None and self._host.keeps_records:
+            self._fix.warn(
+                "starting afresh, as the restart file has the state of LAMMPS's own fix, which cannot be used"
+            )
+        elif record is not None and not generations:
+            self._fix.warn(
+                f"starting afresh on step {step}: on the invoke route, restart files do not hold this fix's state; "
+                "add checkpoint N FILE to carry it from job to job, or resume no to silence this"
+            )
+        elif generations and record is not None:
+            self._fix.log(f"starting afresh on step {step}, as there is no checkpoint {generations.pattern} yet")
+        return False
+
+    def _configuration(self) -> list[float]:
+        """Two numbers that differ by about 1 between unrelated configurations."""
+        natoms = max(self._host.lammps.lmp.get_natoms(), 1)
+        total = Atoms(self._host.lammps).phases(max(1, round(natoms ** (1 / 3) / 4)))
+        return (self._ranks.sum([total.real, total.imag]) / math.sqrt(3 * natoms)).tolist()
+
+    def _is_foreign(self, path: str) -> bool:
+        def saved() -> list[float]:
+            with open(path, "rb") as file:
+                return checkpoint.unpack(checkpoint.read_state(file))["configuration"]
+
+        return math.dist(self._ranks.on_root(saved), self._configuration()) > 0.02
+
+    def _load(self, source: str, open_file: Callable[[], Any]) -> None:
+        fix, ranks, step = self._fix, self._ranks, self._host.lammps.step
+        with open_file() if ranks.rank == 0 else nullcontext() as file:
+            saved = checkpoint.unpack(ranks.broadcast(checkpoint.read_state(file) if file else b""))
+            _compare(saved["settings"], self._settings())
+            for part in fix.parts:
+                part.restore(saved["state"], saved["histories"] is not None)
+            if saved["histories"] is not None:
+                scatter(ranks, self._histories(), file)
+        fix.next_sample, fix.timestep, fix.seconds = saved["next_sample"], saved["timestep"], saved["seconds"]
+        fix.count = 2 * fix.has_samples
+        if fields := saved["result"]:
+            fix.latest = fix.outputs.record(**{name: _frozen(value) for name, value in fields.items()})
+        self._saved = {"timestep": saved["settings"]["timestep size"], "header": saved["header"], "step": step}
+        gap = "" if saved["histories"] is not None else ", without its per-atom history, so no lag spans this step"
+        self._fix.log(f"resumed on step {step} from {source}{gap}")
+
+    def begin(self) -> None:
+        saved, fix, now = self._saved, self._fix, self._host.lammps.timestep
+        if saved and (before := saved["timestep"]) != now:
+            raise RunError(
+                f"it resumed from a job with the timestep size {before!r}, not {now!r}; keep that, or {_AFRESH}"
+            )
+        if saved:
+            # Not at the definition, as an error may still come between that and the run.
+            self._ranks.on_root(lambda: fix.outputs.resume(saved["step"], saved["header"], fix.latest))
+        self._saved = {}
+
+    def checkpoint(self) -> None:
+        if generations := self._generations:
+            self._save(lambda pieces: generations.write(self._host.lammps.step, pieces))
+
+    def record(self) -> bytes:
+        file = io.BytesIO()
+        self._save(file.writelines, HISTORY_LIMIT)
+        if self._ranks.any(file.tell() > _RECORD_LIMIT):
+            self._fix.warn(
+                f"its state is above {size_text(_RECORD_LIMIT)}, too large for a restart file; use checkpoint"
+            )
+            return b""
+        return file.getvalue()
+
+    def _save(self, write: Callable[[Iterable[bytes]], None], limit: float = float("inf")) -> None:
+        fix, ranks = self._fix, self._ranks
+        with limited_threads():
+            state = {name: value for part in fix.parts for name, value in part.state().items()}
+            histories = self._histories()
+            shapes = [[int(ranks.sum(len(history.keys))), *history.shape] for history in histories]
+            nbytes = sum(8 * rows * (1 + times * values) for rows, times, values in shapes)
+            if nbytes > limit and not self._generations and fix.first_time("history"):
+                self._fix.log(
+                    f"its per-atom history ({size_text(nbytes)}) is above {size_text(limit)}, and is left out of "
+                    "restart files; the averages stay unbiased, and checkpoint N FILE would keep it"
+                )
+            saved = {
+                "settings": self._settings(),
+                "next_sample": fix.next_sample,
+                "timestep": fix.timestep,
+                "seconds": fix.seconds,
+                "configuration": self._configuration(),
+                "header": self._saved.get("header") or (fix.outputs.file and fix.outputs.file.header),
+                "result": vars(fix.latest) if fix.latest else None,
+                "state": state,
+                "histories": shapes if nbytes <= limit else None,
+            }
+            with gather(ranks, histories if nbytes <= limit else []) as rows:
+                pieces = checkpoint.pieces(self._host.lammps.step, saved, rows)
+                failure = None
+                try:
+                    if ranks.rank == 0:
+                        write(pieces)
+                except RunError as error:
+                    failure = str(error)
+        if failure := ranks.on_root(lambda: failure):
+            raise RunError(f"{failure}; the checkpoint before this one is kept")
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _compare(saved: State, now: State) -> None:
+    """A setting that only one of them has may change, or is newer than the saved job."""
+
+    def shown(value: Any) -> str:
+        return " ".join(map(shown, value)) or "none" if isinstance(value, list) else str(value).replace("None", "none")
+
+    now = json.loads(json.dumps(now))
+    # The property comes first, as all else differs with it.
+    for name, value in sorted(saved.items(), key=lambda item: item[0] != "property"):
+        any_names = isinstance(value, list) and now.get(name) == ["*"] * len(value)
+        if now.get(name, value) != value and not any_names:
+            difference = f"has {name} {shown(value)}, and this job has {shown(now.get(name))}"
+            if name.endswith("fingerprint"):
+                difference = f"is of another set of atoms: the group's {name.removesuffix(' fingerprint')} differ"
+            raise InputError(f"it {difference}; make them the same, or {_AFRESH}")
