@@ -15,6 +15,7 @@ compute native all vacf
 fix n all ave/correlate 2 10 300 c_p[4] c_p[5] ave running
 {}
 thermo 300
+thermo_style custom step c_native[4]
 run 300 post no
 print "=$(f_n[5][3]) $(f_c[5][3]) $(c_native[4]) $(f_v[4]) $(f_l[5][3]) $(f_w[10][6]) $(f_a[10][4]) $(f_m[20][6])"
 print "=$(f_eta[5]) $(f_d[1]) $(f_av[2])"

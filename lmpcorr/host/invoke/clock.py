@@ -13,7 +13,7 @@ from lmpcorr.errors import SetupError
 from lmpcorr.host.library import Library
 
 Callback = ctypes.CFUNCTYPE(None, c_void_p)
-_FIRST, _STEPS = 1_000_003, 7
+_FIRST, _STEPS = 1_000_003, 211
 _NEAR = range(-64, 192, 4)
 _BOX = f"""
 region box block 0 1 0 1 0 1
@@ -59,14 +59,14 @@ def _find_places(lammps: Library) -> dict[str, int]:
 
     callback = Callback(look)
     lammps.function("set_fix_external_callback", None, c_char_p, Callback, c_void_p)(scratch, b"probe", callback, step)
-    unset = holding(0)
-    run(scratch, f"run {_STEPS} start {_FIRST - 1} stop {_FIRST + 20}\nunfix probe\n".encode())
+    unset, stale = holding(0), holding(_STEPS)
+    run(scratch, f"run {_STEPS} start {_FIRST - 1} stop {_FIRST + 2 * _STEPS}\nunfix probe\n".encode())
     # Other counters are set to the first step too, but only the bounds are cleared after the run.
     places = {name: found.get(name, set()) & holding(0) for name in ("first", "last")}
-    places |= {"steps": found.get("steps", set()), "has_run": unset & holding(1)}
+    places |= {"steps": found.get("steps", set()) - stale, "has_run": unset & holding(1)}
     if not all(places.values()):
         raise SetupError("this LAMMPS keeps the bounds of a run where lmpcorr cannot find them; please report it")
-    return {name: min(candidates) for name, candidates in places.items()}
+    return {name: min(candidates, key=abs) for name, candidates in places.items()}
 
 
 class Clock:
