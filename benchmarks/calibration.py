@@ -1,102 +1,77 @@
 """How often the 95% interval of green_kubo holds the exact integral of seeded processes.
 
-With the argument `models`, it compares STACIE's models on fewer series instead.
+With the argument `stacie`, it compares with STACIE's fit of a plateau, on fewer series.
 """
 
 import sys
+import time
+import warnings
 
 from measure import report  # isort: skip
 import numpy as np
-import stacie
-from scipy.signal import lfilter
-from scipy.special import zeta
+from families import OTHER, QUICK, SLOW, series
 
 import lmpcorr
-from lmpcorr.core.estimation import greenkubo
-
-SAMPLES, COMPONENTS, SERIES = 32_000, 4, 200
 
 
-def filtered(rng, n, poles):
-    """An autoregressive process. Its one-sided integral is half its spectrum at zero."""
-    return lfilter([1], poles, rng.normal(size=(n + 5000, COMPONENTS)), axis=0)[5000:], 0.5 / sum(poles) ** 2
+def ours(x):
+    found = lmpcorr.green_kubo(x)
+    return found.value, found.error, found.converged
 
 
-def exponential(rng, n, tau=15, variance=1.0):
-    pole = (2 * tau - 1) / (2 * tau + 1)
-    x, integral = filtered(rng, n, [1, -pole])
-    return x * (variance * (1 - pole**2)) ** 0.5, integral * variance * (1 - pole**2)
+def peer(x):
+    import stacie
+
+    with warnings.catch_warnings(action="ignore"):
+        spectrum = stacie.compute_spectrum(x.T, include_zero_freq=False)
+        found = stacie.estimate_acint(spectrum, stacie.ExpPolyModel([0, 2]), neff_max=None, fcut_spacing=1.0)
+    return found.acint, found.acint_std, True
 
 
-def ringing(rng, n):
-    radius = np.exp(-1 / 30)
-    return filtered(rng, n, [1, -2 * radius * np.cos(0.15), radius**2])
+def results(name, count, estimator=ours, **shape):
+    """Value and error over the truth, and the verdict, for each series."""
+    return np.array(
+        [
+            np.divide(estimator(x), [exact, exact, 1])
+            for x, exact in (series(name, seed, **shape) for seed in range(count))
+        ]
+    )
 
 
-def two_time_scales(rng, n):
-    (fast, one), (slow, other) = exponential(rng, n, 4, 0.8), exponential(rng, n, 60, 0.2)
-    return fast + slow, one + other
-
-
-def with_white_noise(rng, n):
-    x, integral = exponential(rng, n, 30, 0.5)
-    return x + 0.5**0.5 * rng.normal(size=x.shape), integral + 0.25
-
-
-def power_law_tail(rng, n, scale=7.5):
-    """C(t) = (1 + t/scale)^(-3/2), by embedding it in a circulant matrix."""
-    lag = np.arange(2 * n + 1)
-    spectrum = np.fft.rfft((1 + np.concatenate([lag, lag[-2:0:-1]]) / scale) ** -1.5).real
-    noise = np.fft.rfft(rng.normal(size=(4 * n, COMPONENTS)), axis=0)
-    return np.fft.irfft(noise * spectrum[:, None] ** 0.5, axis=0)[:n], scale**1.5 * zeta(1.5, scale) - 0.5
-
-
-KINDS = [exponential, ringing, two_time_scales, with_white_noise]
-
-
-def whole(kind, seed, n=SAMPLES):
-    x, truth = kind(np.random.default_rng(seed), n)
-    return lmpcorr.green_kubo(x), truth
-
-
-def stopped(kind, seed, goal=0.08):
-    """As `until` does: a fit whenever the series has grown by a quarter, up to the first that is good enough."""
-    x, truth = kind(np.random.default_rng(10_000 + seed), 400_000)
-    n = 2000
-    while not ((found := lmpcorr.green_kubo(x[:n])).converged and found.error <= goal * found.value) and n < len(x):
-        n = n * 5 // 4
-    return found, truth
-
-
-def summary(name, results, least=None, most=None):
-    value, error, converged = np.array([[e.value / truth, e.error / truth, e.converged] for e, truth in results]).T
-    text = f"{name} (bias {np.nanmean(value) - 1:+.1%}, {converged.mean():.0%} converged)"
-    report(f"{text}: held", 100 * np.mean(np.abs(value - 1) <= 1.96 * error), "%", least=least)
-    report("  median error", 100 * np.nanmedian(error), "%", most=most)
+def summary(name, found, least=None):
+    value, error, converged = found.T
+    wrong = np.mean(converged * (np.abs(value - 1) > 3 * error))
+    text = f"error {np.median(error):.1%}, bias {value.mean() - 1:+.0%}"
+    text += f", converged {converged.mean():.0%}, wrongly {wrong:.1%}"
+    report(f"{name} ({text}): held", 100 * np.mean(np.abs(value - 1) <= 1.96 * error), "%", least=least)
 
 
 def main():
-    everything = []
-    for kind in KINDS:
-        everything += (results := [whole(kind, seed) for seed in range(SERIES)])
-        summary(kind.__name__, results, 90)
-    summary("all four", everything, 90, 8)
-    summary("power_law_tail", [whole(power_law_tail, seed) for seed in range(SERIES)])
-    for n in (300, 1500):
-        short = [whole(kind, seed, n)[0].converged for kind in KINDS for seed in range(SERIES // 4)]
-        report(f"flagged at {n} samples", 100 * (1 - np.mean(short)), "%", least=95)
-    everything = []
-    for kind in KINDS:
-        everything += (results := [stopped(kind, seed) for seed in range(SERIES // 4)])
-        summary(f"until 0.08, {kind.__name__}", results)
-    summary("until 0.08, all four", everything, 90)
+    for title, families, each, together in (
+        ("quick", QUICK, 92, 92),
+        ("slow", SLOW, 75, 88),
+        ("other", OTHER, None, None),
+    ):
+        found = {name: results(name, 200 if each else 100) for name in families}
+        for name in families:
+            summary(name, found[name], each)
+        summary(f"all {title}", np.vstack(list(found.values())), together)
+    for n, components in ((2048, 3), (8192, 5), (32768, 1), (32768, 12), (262144, 3)):
+        for title, families in (("quick", QUICK), ("slow", SLOW)):
+            found = [results(name, 25, n=n, components=components) for name in families]
+            summary(f"{n} × {components}, {title}", np.vstack(found))
+    x, started = series("exponential", 0)[0], time.perf_counter()
+    for _ in range(20):
+        ours(x)
+    report("a fit of 32,768 × 3 samples", 50 * (time.perf_counter() - started), " ms", most=50)
 
 
-def models():
-    for model in (*map(stacie.ExpPolyModel, ([0, 2], [0, 1, 2], [0, 2, 4])), stacie.PadeModel([0, 2], [2])):
-        greenkubo._model = lambda model=model: model
-        summary(model.name, [whole(kind, seed) for kind in KINDS for seed in range(25)])
+def against_stacie():
+    for name in QUICK | SLOW:
+        summary(f"STACIE, {name}", theirs := results(name, 20, peer))
+        ratio = np.median(results(name, 100)[:, 1]) / np.median(theirs[:, 1])
+        report("  our error ÷ its", ratio, "×", most=1.7 if name in QUICK else None)
 
 
 if __name__ == "__main__":
-    models() if sys.argv[1:] == ["models"] else main()
+    against_stacie() if sys.argv[1:] == ["stacie"] else main()

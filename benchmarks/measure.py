@@ -11,6 +11,8 @@ for setting in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import lmpcorr  # noqa: E402
 
+EXAMPLES = Path(__file__).absolute().parents[1] / "input_examples"
+
 
 def liquid(cells, temperature=0.722, pair="lj/cut 2.5", seed=87287):
     """An instance with 4·cells³ Lennard-Jones atoms at the triple point's density, and its driver."""

@@ -1,32 +1,51 @@
-"""The README's liquid, stopped by `until`: how often the 95% interval holds the published viscosity."""
+"""The README's example, stopped by `until` with many seeds, against one very long run of the same box."""
 
 import sys
-from pathlib import Path
 
-from measure import report  # isort: skip
+from measure import EXAMPLES, report  # isort: skip
 import numpy as np
 
 import lmpcorr
 
-SETUP = Path(__file__).parents[1] / "input_examples" / "lj.setup"
-RUNS, PUBLISHED = 40, 3.24
+SEEDS, NFREQ, LONG = 40, 10_000, 4_000_000
+
+
+def start(seed, **keywords):
+    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none", "-nocite", "-sf", "opt", "-var", "seed", str(seed)])
+    lmp.file(str(EXAMPLES / "lj.setup"))
+    return lmp, lmpcorr.attach(lmp).transport("eta", "viscosity", 5, NFREQ, **keywords)
 
 
 def stopped(seed, goal):
-    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none", "-nocite", "-var", "seed", str(seed)])
-    lmp.file(str(SETUP))
-    fix = lmpcorr.attach(lmp).transport("eta", "viscosity", 5, 10_000, until=goal)
+    """The last result, and the forecast of the run's length at a quarter of the way, over that length."""
+    lmp, fix = start(seed, until=goal)
+    forecasts, publish = {}, fix.publish
+
+    def listen(result):
+        forecasts[result.report["step"]] = result.report["step"] + result.report["steps_needed"]
+        publish(result)
+
+    fix.publish = listen
     lmp.command("run 10000000")
     lmp.close()
-    return fix.result.value / PUBLISHED, fix.result.error / PUBLISHED, fix.result.step
+    quarter = min(filter(None, forecasts), key=lambda step: abs(np.log(4 * step / fix.result.step)))
+    return fix.result.value, fix.result.error, fix.result.step, forecasts[quarter] / fix.result.step
 
 
-def main(goal):
-    value, error, step = np.array([stopped(seed, goal) for seed in range(1, RUNS + 1)]).T
-    name = f"until {goal} ({np.median(step):,.0f} steps, bias {value.mean() - 1:+.1%}): held"
-    report(name, 100 * np.mean(np.abs(value - 1) <= 1.96 * error), "%")
+def long_run():
+    lmp, fix = start(87287)
+    lmp.command(f"run {LONG}")
+    return fix.result.value
+
+
+def main(goal=0.1, truth=None):
+    truth = truth or long_run()
+    value, error, step, forecast = np.array([stopped(seed, goal) for seed in range(1, SEEDS + 1)]).T
+    steps = "{:,.0f} steps, 80% within {:,.0f} to {:,.0f}".format(*np.percentile(step, [50, 10, 90]))
+    name = f"until {goal} ({steps}; bias {value.mean() / truth - 1:+.1%} against {truth:.3f}): held"
+    report(name, 100 * np.mean(np.abs(value - truth) <= 1.96 * error), "%", least=90)
+    report("  forecast within a factor of 2", 100 * np.mean(np.abs(np.log(forecast)) <= np.log(2)), "%", least=80)
 
 
 if __name__ == "__main__":
-    for goal in sys.argv[1:] or (0.1, 0.05):
-        main(float(goal))
+    main(*map(float, sys.argv[1:]))

@@ -175,10 +175,11 @@ class Driver:
             if not host.lammps.setting("box_exist"):
                 raise InputError("there is no simulation box yet; define the fix after create_box or read_data")
             check_choice("group", group, [name for name in host.groups() if not name.startswith("lmpcorr_")])
-            if (earlier := host.fix_style(id)) not in (None, style):
+            if (earlier := host.fixes().get(id)) not in (None, style):
                 raise InputError(f"this ID has the style {earlier}, not {style}; unfix it first, or take another")
             fix: Fix[Any] = Fix(host, id, group, STYLES[style], arguments)
             host.install(fix)
+            host.lammps.fill(fix.plan.stores)
         return fix
 
 

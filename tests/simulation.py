@@ -67,6 +67,12 @@ def refused(action, *parts):
 """
 
 
+def material(name, **variables):
+    """The lines that set up one of input_examples/."""
+    lines = [f"variable {key} index {value}" for key, value in variables.items()]
+    return "\n".join([*lines, f'include "{ROOT}/input_examples/{name}.setup"', ""])
+
+
 def probe(python, route):
     """Whether this interpreter can take the route, and what `lmpcorr doctor` says."""
     if not os.path.exists(python):

@@ -48,6 +48,7 @@ def _parse(words: list[str]) -> Namespace:
     add("--atoms", type=count, metavar="N", help="the number of atoms, for --norm yes")
     add("--dimension", type=int, choices=(2, 3), help="of the box (default 3)")
     add("--mean", choices=MEANS, help="keep checks that the flux's mean is zero; subtract is the default for bulk")
+    add("--tail", choices=("yes", "no"), default="yes", help="no fits a plateau alone, without a slow decay")
     add("--json", action="store_true", help="print the whole report as JSON")
     options = parser.parse_intermixed_args(words)
     options.property = property = property_of(options.property)
@@ -188,7 +189,7 @@ def main(words: list[str]) -> int:
     measured = [replica.measured for replica in replicas if replica.measured > 0]
     if measured and max(measured) > 1.1 * min(measured):
         remarks.say(f"warning: the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
-    report = options.property.estimate(replicas, Choices(options.mean, options.prefactor or 1.0))
+    report = options.property.estimate(replicas, Choices(options.mean, options.prefactor or 1.0, options.tail == "yes"))
     emit([reports.report_json(report) if options.json else _text(report)])
     remarks.say("\n    ".join([options.property.headline(report), *options.property.details(report)]))
     remarks.show()

@@ -44,14 +44,14 @@ _KEYWORDS = {
 class _Block(Part):
     average: Average
     #: The step on which the block that is being averaged ends.
-    end: int = 0
+    last: int = 0
 
     def state(self) -> State:
-        return self.average._state() | {"block_end": self.end}
+        return self.average._state() | {"block_end": self.last}
 
     def restore(self, state: State, with_histories: bool) -> None:
         self.average._restore(state)
-        self.end = state["block_end"]
+        self.last = state["block_end"]
 
 
 class EnsembleAverage:
@@ -85,9 +85,9 @@ class EnsembleAverage:
     def take(self, samples: Floats, steps: range) -> None:
         block, step = self._block, steps[-1]
         # The last sample is the only one that can be due for output, so earlier blocks need no work.
-        if self._clear and step > block.end:
-            block.end = next_multiple(step, self._clear)
-            samples = samples[-((step - block.end + self._clear) // self.plan.nevery) :]
+        if self._clear and step > block.last:
+            block.last = next_multiple(step, self._clear)
+            samples = samples[-((step - block.last + self._clear) // self.plan.nevery) :]
             block.average.clear()
         values, weights = np.split(samples, [len(self._labels)], axis=1)
         with np.errstate(all="ignore"):

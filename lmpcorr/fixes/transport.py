@@ -6,7 +6,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats, check_choice, check_number
 from lmpcorr.core.estimation.estimate import Estimate, Report
-from lmpcorr.core.estimation.greenkubo import LARGEST
+from lmpcorr.core.estimation.greenkubo import LARGEST, least_error
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.formats.output import encode, replace, replacing
@@ -15,15 +15,20 @@ from lmpcorr.formats.report import report_json
 from lmpcorr.host.plan import VOLUME, Plan
 from lmpcorr.host.values import Resolver
 from lmpcorr.properties import PROPERTIES
-from lmpcorr.properties.base import Choices
-from lmpcorr.sampling.arguments import CENTRES, FORMAT, PATH, SAVING, START, Arguments, Keyword
+from lmpcorr.properties.base import Choices, Recipe
+from lmpcorr.sampling.arguments import CENTRES, FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
 from lmpcorr.sampling.fix import Fix
-from lmpcorr.sampling.gauges import FluxGauge, PathGauge, StatePoint
+from lmpcorr.sampling.gauges import FluxGauge, PathGauge
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.stopping import Progress
 from lmpcorr.sampling.survey import survey
+from lmpcorr.sampling.thermometers import StatePoint
 
 _POSITIVE = Keyword(lambda arguments, name: check_number(name, arguments.number(name), positive=True))
+
+
+def _temp(arguments: Arguments, name: str) -> float | str:
+    return arguments.word(name) if arguments.next.startswith("c_") else _POSITIVE.read(arguments, name)
 
 
 def _until(arguments: Arguments, name: str) -> float:
@@ -38,7 +43,8 @@ _KEYWORDS = {
     "file": PATH,
     "series": PATH,
     "format": dataclasses.replace(FORMAT, default="%.12g"),
-    "temp": _POSITIVE,
+    "tail": dataclasses.replace(choice("yes", "no"), free=True),
+    "temp": Keyword(_temp),
     "volume": _POSITIVE,
     "flux": Keyword(Arguments.values),
     **CENTRES,
@@ -55,12 +61,21 @@ class Transport:
         nevery, nfreq = arguments.schedule()
         self._fix, self._options = fix, (options := arguments.keywords(_KEYWORDS))
         property.check_keywords([name for name in ("flux", *CENTRES) if options[name] != _KEYWORDS[name].default])
-        arguments.settings["property"] = property.name
-        self._point = point = StatePoint(fix, options)
+        # The fix's own computes may change from version to version; the gauge tells one flux from another.
+        arguments.settings |= {"property": property.name, "values": None}
+        self._point = point = StatePoint(fix, nevery, options["temp"], options["volume"])
         flux = Resolver(fix.host, fix.id, nevery).global_values(options["flux"] or ())
-        recipe = property.recipe(survey(fix), flux)
-        self._gauge = FluxGauge(fix, property, recipe, options) if recipe.values else PathGauge(fix, nevery, options)
+
+        def revise() -> Recipe:
+            return property.recipe(survey(fix), flux)
+
+        recipe = revise()
+        self._gauge = FluxGauge(fix, property, recipe, revise) if recipe.values else PathGauge(fix, nevery, options)
         self._progress = Progress(fix, property, options["until"])
+        if (goal := options["until"]) and self._gauge.faults:
+            fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
+        elif goal and self._gauge.width and goal < (least := least_error(self._gauge.width)):
+            fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
         self.plan = Plan(
             nevery,
             nfreq,
@@ -68,6 +83,7 @@ class Transport:
             shape=(6,),
             values=(point.thermometer, VOLUME, *recipe.values),
             helpers=(*point.commands, *recipe.commands),
+            looks=True,
             halts=self._progress.may_halt,
             **self._gauge.sampled,
         )
@@ -82,19 +98,19 @@ class Transport:
                 f"{name} is not finite on step {steps[row]}, "
                 "so there can be no estimate; find the cause, such as too large a timestep"
             )
-        self._point.add(samples[:, :2])
+        self._point.add(samples[:, :2], steps)
         self._gauge.add(samples[:, 2:], steps)
         if (step := steps[-1]) % self.plan.nfreq == 0:
-            fresh = self._progress.wants_fit(step, self._point.count)
+            fresh = self._progress.wants_fit(step)
             self._progress.publish(step, self._fit(step) if fresh else None)
 
     def _fit(self, step: int) -> Report:
-        replica = self._gauge.completed(self._point.replica(self._property.name))
+        replica = Replica(property=self._property.name, **self._gauge.fields(self._point.fields()))
 
         def on_root() -> dict[str, object]:
             if path := self._options["series"]:
                 self._write_series(path, replica)
-            return self._property.estimate([replica], Choices()).as_dict()
+            return self._property.estimate([replica], Choices(tail=self._options["tail"] == "yes")).as_dict()
 
         return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)
 

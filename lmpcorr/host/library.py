@@ -4,6 +4,7 @@ import ctypes
 import os
 import re
 import sys
+from collections.abc import Mapping
 from ctypes import c_char_p, c_double, c_int, c_int64, c_void_p
 from typing import Any
 
@@ -55,6 +56,7 @@ class Library:
             raise InputError("this is not a live lammps.lammps instance; make one with lmpcorr.open_lammps()")
         self.lmp = lmp
         self._handle: int = lmp.lmp.value
+        self._functions: dict[str, Any] = {}
         self._global = self.function("extract_global", c_void_p, c_char_p)
         self._setting = self.function("extract_setting", c_int, c_char_p)
         self.atom_address = self.function("extract_atom", c_void_p, c_char_p)
@@ -64,6 +66,8 @@ class Library:
         self.streams = Streams(self._handle, self.exceptions)
         self._mode = self.function("is_running", c_int)
         self._has_error = self.function("has_error", c_int)
+        self._has_id = self.function("has_id", c_int, c_char_p, c_char_p)
+        self._extract_compute = self.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
         # These let other threads run.
         self._runners = {
             name: ctypes.CFUNCTYPE(None, c_void_p, c_char_p)((f"lammps_{name}", lmp.lib))
@@ -72,7 +76,9 @@ class Library:
 
     def function(self, name: str, result: Any, *arguments: Any) -> Any:
         """`lammps_<name>`, which takes the handle first."""
-        return ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
+        if name not in self._functions:
+            self._functions[name] = ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
+        return self._functions[name]
 
     def _communicator(self) -> Any:
         mpi = check_mpi(self.lmp.lib)
@@ -124,6 +130,18 @@ class Library:
     @property
     def running(self) -> bool:
         return bool(self.mode)
+
+    def scalar(self, compute: str) -> float | None:
+        """During a run: the value of a compute that needs no booking, or None if it has gone."""
+        if not self._has_id(self.handle, b"compute", compute.encode()):
+            return None
+        return c_double.from_address(self._extract_compute(self.handle, compute.encode(), 0, 0)).value
+
+    def fill(self, stores: Mapping[str, NDArray[np.float64]]) -> None:
+        """Put numbers for this rank's atoms into fixes of the style store/state, which move them with the atoms."""
+        extract = self.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
+        for id, numbers in stores.items():
+            view(extract(self.handle, id.encode(), 1, 1, 0, 0), numbers.shape)[:] = numbers
 
     def has_style(self, category: str, name: str) -> bool:
         return bool(self.lmp.has_style(category, name))

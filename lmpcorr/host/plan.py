@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from lmpcorr.core.arrays import Floats, Ints
 
@@ -123,6 +124,10 @@ class Plan:
     #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
     #: Their names come from `helper_id`.
     helpers: tuple[str, ...] = ()
+    #: Numbers for this rank's atoms, by the ID of a `fix store/state` among the helpers.
+    stores: Mapping[str, Floats] = field(default_factory=dict)
+    #: Whether the fix wants to look at the system before each run.
+    looks: bool = False
     #: Whether the fix may end a run.
     halts: bool = False
     #: Whether it keeps histories by atom ID.

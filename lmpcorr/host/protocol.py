@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import ctypes
 import difflib
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from ctypes import c_char_p, c_double, c_int, c_void_p
 from typing import NoReturn, Protocol
 
-from lmpcorr.core.arrays import Floats
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import LmpcorrError, RunError
 from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
@@ -56,6 +60,12 @@ class Client(Protocol):
 
     def due(self) -> int:
         """The next step on which the samples must be handed over without delay."""
+
+    def look(self) -> None:
+        """A run is about to begin. The host can answer all questions."""
+
+    def end(self) -> None:
+        """After a flush: a run has ended."""
 
     def begin(self) -> None:
         """A run is being set up. This may move `next_sample`."""
@@ -245,8 +255,26 @@ class Host(ABC):
     def groups(self) -> dict[str, Group]: ...
 
     @abstractmethod
-    def fix_style(self, id: str) -> str | None:
-        """The style of an existing fix, as the user wrote it."""
+    def fixes(self) -> dict[str, str]:
+        """The style of each, as the user wrote it."""
+
+    @abstractmethod
+    def computes(self) -> dict[str, tuple[str, str]]:
+        """The style and the group of each."""
+
+    def bonds(self) -> Ints | None:
+        """The two atom IDs of every bond, or None if they cannot be had."""
+        bonds = np.zeros((self.lammps.count("nbonds"), 3), f"i{self.lammps.setting('tagint')}")
+        self.lammps.function("gather_bonds", None, c_void_p)(self.lammps.handle, bonds.ctypes.data)
+        return bonds[:, 1:].astype(np.int64)
+
+    def thermo_temp(self) -> float | None:
+        """During a run: the temperature of thermo output, if that has one. To ask for it otherwise is an error."""
+        handle, last = self.lammps.handle, self.lammps.function("last_thermo", c_void_p, c_char_p, c_int)
+        count = c_int.from_address(last(handle, b"num", 0)).value
+        if not any(ctypes.string_at(last(handle, b"keyword", i)) == b"Temp" for i in range(count)):
+            return None
+        return self.lammps.function("get_thermo", c_double, c_char_p)(handle, b"temp")
 
     @abstractmethod
     def many_body(self) -> bool:
@@ -255,6 +283,11 @@ class Host(ABC):
     @abstractmethod
     def restart_record(self, id: str, style: str) -> bytes | None:
         """What a restart file that was just read has for this fix. Empty if there may be a state out of reach."""
+
+    @property
+    @abstractmethod
+    def replays(self) -> bool:
+        """Whether the current run is a `rerun`, which sets up every frame."""
 
     @property
     @abstractmethod

@@ -71,6 +71,15 @@ class Ranks:
         )
         return incoming
 
+    def gather(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], slice]:
+        """The rows of all ranks in turn, and which of them are this rank's."""
+        counts = self.sum(np.where(np.arange(self.size) == self.rank, len(rows), 0))
+        start, everything = int(counts[: self.rank].sum()), rows
+        if self.size > 1:
+            everything = np.empty((int(counts.sum()), rows.shape[1]))
+            self.comm.Allgatherv(np.ascontiguousarray(rows), [everything, (counts * rows.shape[1]).tolist()])
+        return everything, slice(start, start + len(rows))
+
     def broadcast(self, data: bytes, root: int = 0) -> bytes:
         if self.size == 1:
             return data

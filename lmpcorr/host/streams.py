@@ -69,7 +69,7 @@ class Streams:
         if not _GLIBC:
             print(text, flush=True)
         for stream in self._streams():
-            _write(stream, os.fsencode(f"{text}\n"))
+            _write(stream, f"{text}\n".encode(errors="surrogateescape"))
 
     def _forward(self, stream: int, address: int, size: int) -> int:
         if data := self._edit(ctypes.string_at(address, size)):

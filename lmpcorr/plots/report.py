@@ -14,7 +14,7 @@ def report_figure(report: Report, name: str, title: str) -> Figure:
     if not report.curves:
         raise InputError("this report has no estimate yet; run for longer")
     try:
-        figure, ((left, right),) = panels(1, 2, title.replace("+-", "±"))
+        figure, ((left, right),) = panels(1, 2, title)
         label = f"{name} ({report.unit})".removesuffix(" ()")
         if isinstance(report.curves, MsdCurves):
             _diffusion(left, right, report, report.curves, label)
@@ -40,8 +40,8 @@ def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, l
     left.set(xlabel=f"lag ({time})", ylabel=label, xlim=(0, curves.lag[-1]))
     right.plot(curves.frequency, curves.spectrum, ".", markersize=3, label="spectrum")
     right.plot(curves.fit_frequency, curves.fit, color="C1", label=f"fit: {report.model}")
-    right.errorbar(0, report.value, 1.96 * report.error, fmt="o", color="C1", capsize=3, clip_on=False)
-    right.set(xlabel=f"frequency (1/{time})", ylabel=label, xlim=(0, None), ylim=(0, None))
+    _band(right, report)
+    right.set(xlabel=f"frequency (1/{time})", ylabel=label, xscale="log", ylim=(0, 2.2 * max(curves.fit)))
 
 
 def _diffusion(left: Any, right: Any, report: Report, curves: MsdCurves, label: str) -> None:

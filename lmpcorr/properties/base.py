@@ -1,19 +1,30 @@
 """What a property has to say. The defaults are those of a Green-Kubo integral over a vector."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.estimation.estimate import Report
-from lmpcorr.core.estimation.greenkubo import Flux, integrate
+from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, integrate
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
 from lmpcorr.host.plan import Value, helper_id
+
+
+@dataclass(frozen=True)
+class Makeup:
+    """What the group's molecules are like."""
+
+    #: For this rank's atoms: their share, by mass, of their molecule's net charge. None if there are no molecules.
+    carried: Floats | None = None
+    #: The number of molecules that have a net charge.
+    ions: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +38,8 @@ class System:
     bonded_terms: int
     fix_styles: tuple[str, ...]
     many_body: bool
+    #: This takes a look at every bond, so it is done only on demand.
+    makeup: Callable[[], Makeup]
 
     def name(self, role: str) -> str:
         """The ID of a compute or variable of the fix's own."""
@@ -43,6 +56,11 @@ class Recipe:
     values: Sequence[Value] = ()
     commands: Sequence[str] = ()
     checks: Sequence[Check] = ()
+    #: Numbers for this rank's atoms, by the ID of a `fix store/state` among the commands.
+    stores: Mapping[str, Floats] = field(default_factory=dict)
+    #: Tells fluxes of one property apart, whose samples must not be mixed; and how the log describes this one.
+    kind: str = ""
+    sentence: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +69,7 @@ class Choices:
 
     mean: str | None = None
     prefactor: float = 1.0
+    tail: bool = True
 
 
 def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -69,7 +88,11 @@ class Property:
     flux_text: str
     #: Whether it has units; whether its flux grows with the system; whether that has a mean of zero.
     physical = extensive = zero_mean = True
+    #: Whether only a fluid has it.
+    flows = False
     note: str | None = None
+    #: The relative error falls as the run's length to this power.
+    error_power = ERROR_POWER
 
     def flux(self, system: System) -> Recipe:
         raise NotImplementedError
@@ -101,14 +124,14 @@ class Property:
         ]
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         zero_mean = choices.mean == "keep" if choices.mean else self.zero_mean
-        return integrate(fluxes, factors, replicas[0].spacing, zero_mean)
+        return integrate(fluxes, factors, replicas[0].spacing, zero_mean, choices.tail)
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         """With what the run's other estimates add to it."""
         return report
 
     def check_keywords(self, given: Sequence[str]) -> None:
-        if set(given) - {"flux"}:
+        if set(given) & {"per", "drift"}:
             raise InputError(f"per and drift are for diffusion; drop them for {self.name}")
 
     def recipe(self, system: System, given: Sequence[Value]) -> Recipe:
@@ -134,15 +157,18 @@ class Property:
             spacing=first.spacing,
             replicas=len(replicas),
             note=self.note,
+            lengthen=found.lengthen if all(check.passed for check in own) else None,
         )
 
     def headline(self, report: Report) -> str:
         if not math.isfinite(report.value):
             return f"no {self.title} yet"
-        unit = {"reduced": " (reduced units)", "": ""}.get(report.unit, f" {report.unit}")
+        text = self.quote(report, report.value, report.error) + " (reduced units)" * (report.unit == "reduced")
         relative = f" ({100 * report.error / abs(report.value):.2g}%)" if report.value else ""
-        verdict = "converged" if report.converged else "not converged"
-        return f"{self.title} = {report.value:.5g} +- {report.error:.2g}{unit}{relative}, {verdict}"
+        return f"{self.title} = {text}{relative}, {'converged' if report.converged else 'not converged'}"
+
+    def quote(self, report: Report, value: float, error: float) -> str:
+        return quoted(value, error, report.unit.removeprefix("reduced"))
 
     def details(self, report: Report) -> list[str]:
         lines = []

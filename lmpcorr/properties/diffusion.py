@@ -25,6 +25,7 @@ _EXPLANATION = (
 
 class Diffusion(Property):
     name, title, si_units, extensive = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s"), False
+    error_power = 0.5
 
     def check_keywords(self, given: Sequence[str]) -> None:
         if "flux" in given:
@@ -58,7 +59,8 @@ class Diffusion(Property):
     def details(self, report: Report) -> list[str]:
         line = "the value lacks the Yeh-Hummer term for the box's finite size; the report explains it"
         if (term := report.finite_size) and term.correction is not None:
-            line = f"the Yeh-Hummer finite-size term, not in the value, is {term.correction:.4g} +- {term.error:.2g}"
+            line = "the Yeh-Hummer finite-size term, not in the value, is "
+            line += self.quote(report, term.correction, term.error or 0)
             line += "" if term.viscosity_converged else ", from a viscosity that has not converged"
         return [*super().details(report), line]
 

@@ -14,7 +14,7 @@ class Integral(Property):
 
     def estimate(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
-        return integral_report(fluxes, replicas[0].spacing, choices.prefactor, choices.mean or "keep")
+        return integral_report(fluxes, replicas[0].spacing, choices.prefactor, choices.mean or "keep", choices.tail)
 
 
 PROPERTY = Integral()

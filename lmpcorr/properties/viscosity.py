@@ -15,7 +15,7 @@ _LABELS = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (
 
 
 class Viscosity(OfPressure):
-    name, title = "viscosity", "shear viscosity"
+    name, title, flows = "viscosity", "shear viscosity", True
     widths, flux_text = (3, 6), "the 3 off-diagonal pressure components, or all 6 in the order xx yy zz xy xz yz"
 
     def flux(self, system: System) -> Recipe:

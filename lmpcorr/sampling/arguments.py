@@ -41,6 +41,10 @@ class Arguments:
         #: The options that bear on what is accumulated, and so must stay the same from job to job.
         self.settings: dict[str, Any] = {}
 
+    @property
+    def next(self) -> str:
+        return self._words[0] if self._words else ""
+
     def word(self, name: str) -> str:
         if not self._words:
             raise InputError(f"the command ends where it needs a value for {name}; the form is: {self._usage}")

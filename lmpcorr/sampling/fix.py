@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -55,6 +56,8 @@ class Fix(Generic[R]):
         self.timestep: float | None = None
         self.retimed: int | None = None
         self.seconds, self.count = 0.0, 0
+        self._frame: int | None = None
+        self._count_at_gap, self._replayed = -math.inf, False
         self._warned: set[str] = set()
         arguments = Arguments(words, f"fix ID group {style.name} {style.usage}")
         self._style = body = style(self, arguments)
@@ -87,16 +90,46 @@ class Fix(Generic[R]):
             next_multiple(self.next_sample, self.plan.nfreq), self.next_sample + (patience - 1) * self.plan.nevery
         )
 
+    def look(self) -> None:
+        for part in self.parts if self.plan.looks else ():
+            part.look()
+
     def begin(self) -> None:
         if self._saver:
             self._saver.begin()
         self._check_timestep()
-        step = self.lammps.step
+        step, self._replayed = self.lammps.step, self.host.replays
         if gap := self.next_sample < step:
             self.next_sample = self._first_sample()
+        if self.outputs.lag is not None or self.outputs.timed:
+            self._check_frames(step, gap)
         with limited_threads():
             for part in self.parts:
                 part.begin(step, gap)
+
+    def _check_frames(self, step: int, gap: bool) -> None:
+        """A function of the lag needs every sample. One hole in a dump is a gap, but not one after each sample."""
+        before, self._frame = self._frame, step if self.host.replays or self.host.last_step == step else None
+        if gap and before is not None and self._frame is not None:
+            if self.count - self._count_at_gap < 2:
+                spacing = step - before
+                remedy = (
+                    f"use Nevery {spacing}, or a multiple of it" if step % spacing == 0 else "dump on its multiples"
+                )
+                cause = f"the frames are {spacing} steps apart (steps {before} and {step}), which misses the samples"
+                if self.host.replays:
+                    raise RunError(f"{cause} of Nevery {self.plan.nevery}; {remedy}")
+                if self.first_time("frames"):
+                    self.warn(f"{cause} of Nevery {self.plan.nevery}; {remedy}")
+            self._count_at_gap = self.count
+
+    def end(self) -> None:
+        step, last = self.lammps.step, self.latest.step if self.latest else None
+        if self._replayed and self.next_sample - self.plan.nevery != last and self.count:
+            counted = f"the samples after step {last} are in no output" if last else "there is no output of its samples"
+            self.warn(f"the dump has ended on step {step}, so {counted}; use an Nfreq that divides {step}")
+        for part in self.parts:
+            part.end(step)
 
     def take(self, samples: Floats) -> None:
         self._started = time.perf_counter()

@@ -1,6 +1,6 @@
-"""What fix transport/py keeps of a run: its state point, and a flux or the atoms' paths."""
+"""What fix transport/py keeps of a run: a flux, or the atoms' paths."""
 
-import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,89 +8,96 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.correlation.ladder import Ladder
 from lmpcorr.core.estimation.bounded import BoundedSeries
-from lmpcorr.core.estimation.checks import at_most
+from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.diffusion import MAX_BLOCKS, Blocks
 from lmpcorr.core.estimation.greenkubo import Flux
-from lmpcorr.core.estimation.replica import Replica, steadiness
-from lmpcorr.errors import RunError
-from lmpcorr.host.atoms import Atoms
-from lmpcorr.host.plan import Value, helper_id
+from lmpcorr.errors import InputError, RunError
 from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.fix import Fix
-from lmpcorr.sampling.parts import Kept
+from lmpcorr.sampling.flow import Flow
+from lmpcorr.sampling.parts import Part
 from lmpcorr.sampling.paths import Paths
 
 
-class StatePoint(Kept):
-    """The group's temperature and the box's volume."""
+class FluxGauge(Part):
+    """`revise` gives the recipe for the system as it is now."""
 
-    def __init__(self, fix: Fix[Any], options: State) -> None:
-        super().__init__(BoundedSeries(2, capacity=512), name="state_point")
-        self._fix, self._options, self.add = fix, options, self.sums.add
-        name = helper_id(fix.id, "temp")
-        # Only the whole system conserves its momentum, which takes degrees of freedom away.
-        free = [] if fix.group == "all" else [f"compute_modify {name} extra/dof 0"]
-        self.commands, self.thermometer = [f"compute {name} {fix.group} temp", *free], Value("c", name)
+    def __init__(self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe]) -> None:
+        self._fix, self._property, self._recipe, self._revise = fix, property, recipe, revise
+        self._dimension = fix.lammps.setting("dimension")
+        self.width = property.components(np.zeros((0, len(recipe.values))), self._dimension).shape[1]
+        self._series, self._flow = BoundedSeries(self.width), Flow(fix) if property.flows else None
+        self.names, self.sampled = property.labels(self.width), State(stores=recipe.stores)
+        self.faults: list[Check] = []
+        self._note(recipe.checks)
+        if recipe.sentence:
+            fix.log(recipe.sentence)
 
-    @property
-    def count(self) -> int:
-        return self.sums.count
-
-    def replica(self, property: str) -> Replica:
-        """Without its data."""
-        lammps, (measured, volume) = self._fix.lammps, self.sums.mean.tolist()
-        return Replica(
-            property=property,
-            units=lammps.units,
-            dimension=lammps.setting("dimension"),
-            spacing=self._fix.plan.nevery * lammps.timestep,
-            temperature=self._options["temp"] or measured,
-            volume=self._options["volume"] or volume,
-            data=Flux.of(self.sums),
-            setup={"atoms": lammps.lmp.get_natoms()},
-            checks=steadiness(*self.sums.rows.T),
-            measured=measured,
+    def _note(self, checks: Sequence[Check]) -> None:
+        """A check that has failed stays, as its samples do."""
+        self._checks = list(
+            ({check.name: check for check in checks} | {each.name: each for each in self.faults}).values()
         )
+        self.faults = [check for check in self._checks if not check.passed]
+        for check in self.faults:
+            if self._fix.first_time(check.name):
+                self._fix.warn(f"converged will stay 0: {check.advice}")
 
+    def look(self) -> None:
+        try:
+            recipe: Recipe | None = self._revise()
+        except InputError:
+            recipe = None
+        if not self._series.count:
+            self.faults = []
+        if recipe and (recipe.commands, recipe.values) == (self._recipe.commands, self._recipe.values):
+            self._recipe = recipe
+            self._fix.lammps.fill(recipe.stores)
+            self._note(recipe.checks)
+        else:
+            advice = "the system has changed since the fix built its flux; define the fix after that change"
+            self._note([at_most("changes of the system", 1, 0, advice)])
 
-class FluxGauge(Kept):
-    def __init__(self, fix: Fix[Any], property: Property, recipe: Recipe, options: State) -> None:
-        self._fix, self._property, self._checks = fix, property, recipe.checks
-        self._dimension, self._bit = fix.lammps.setting("dimension"), fix.host.groups()[fix.group].bit
-        self._measures = not options["temp"]
-        width = property.components(np.zeros((0, len(recipe.values))), self._dimension).shape[1]
-        super().__init__(BoundedSeries(width), self._warn_of_gap, "flux")
-        self.names, self.sampled = property.labels(width), State()
-        for check in recipe.checks:
-            if not check.passed:
-                fix.warn(f"converged will stay 0: {check.advice}")
-
-    def _warn_of_gap(self, step: int) -> None:
-        if self.sums.count:
-            self._fix.warn(f"samples were missed before step {step}; the series is joined across the gap")
+    def begin(self, step: int, gap: bool) -> None:
+        if gap and self._series.count and self._fix.first_time("gap"):
+            self._fix.warn(f"samples were missed before step {step}; the series is joined across such gaps")
 
     def add(self, samples: Floats, steps: range) -> None:
-        self.sums.add(self._property.components(samples, self._dimension))
+        self._series.add(self._property.components(samples, self._dimension))
+        if self._flow:
+            self._flow.mark(self._series.count)
 
-    def completed(self, replica: Replica) -> Replica:
-        if replica.temperature <= 0 and self.sums.count > 1:
+    def fields(self, point: State) -> State:
+        """Those of a `Replica`, with what this gauge adds to the state point's."""
+        if point["temperature"] <= 0 and self._series.count > 1:
             raise RunError(
-                f"the mean temperature is {replica.temperature:g}, but must be above 0; heat the group, or give temp"
+                f"the mean temperature is {point['temperature']:g}, but must be above 0; heat the group, or give temp"
             )
-        checks = [*replica.checks, *self._checks]
-        if self._measures:
-            atoms = Atoms(self._fix.lammps)
-            moving = atoms["v"][atoms.within(self._bit)].any(axis=1)
-            total, count = self._fix.ranks.sum([moving.size, np.count_nonzero(moving)]).tolist()
-            advice = "atoms that stand still lower the temperature; use a group of the others, or give temp"
-            checks.append(at_most("part of the atoms at rest", 1 - count / total if total else 0, 0.005, advice))
-        return dataclasses.replace(replica, data=Flux.of(self.sums), checks=checks)
+        checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
+        setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
+        return point | {"data": Flux.of(self._series), "checks": checks, "setup": setup}
+
+    def state(self) -> State:
+        own = {"flux": self._series.state(), "kind": self._recipe.kind, "faults": list(map(vars, self.faults))}
+        return own | (self._flow.state() if self._flow else {})
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        if state.get("kind", "") != self._recipe.kind:
+            self._fix.warn("the saved samples are of another flux than this job's, so the series starts afresh")
+            return
+        self._series.restore(state["flux"])
+        self.faults += [Check(**check) for check in state.get("faults", [])]
+        self._note(self._checks)
+        if self._flow:
+            self._flow.restore(state, with_histories)
 
 
 class PathGauge(Paths):
     """The totals of the paths at the ends of equal blocks of time, which merge in pairs as the run goes on."""
 
     names: tuple[str, ...] = ()
+    faults: tuple[Check, ...] = ()
+    width = 0
 
     def __init__(self, fix: Fix[Any], nevery: int, options: State) -> None:
         super().__init__(fix, Ladder(ncorr=24, nevery=nevery), options, "take a smaller group or more nodes", True)
@@ -113,14 +120,14 @@ class PathGauge(Paths):
             if len(blocks["totals"]) == MAX_BLOCKS:
                 blocks.update(totals=blocks["totals"][1::2], size=2 * blocks["size"])
 
-    def completed(self, replica: Replica) -> Replica:
+    def fields(self, point: State) -> State:
         # The samples after the last whole block join it.
         origins, sums = np.stack([*self._blocks["totals"][:-1], self._now()], axis=1)
         lightness = float(self._ranks.sum(np.sum(1 / self.stream.masses))) / self.stream.nbodies
-        speed = self._lammps.number("boltz") * replica.temperature * lightness / self._lammps.number("mvv2e")
-        setup = replica.setup | {"group size": self.stream.natoms} | self._centres
+        speed = self._lammps.number("boltz") * point["temperature"] * lightness / self._lammps.number("mvv2e")
+        setup = point["setup"] | {"group size": self.stream.natoms} | self._centres
         data = Blocks.of_totals(self._lag, origins, sums)
-        return dataclasses.replace(replica, data=data, setup=setup, mean_square_speed=speed)
+        return point | {"data": data, "setup": setup, "mean_square_speed": speed}
 
     def state(self) -> State:
         return {"blocks": self._blocks, "paths": super().state()}

@@ -15,8 +15,14 @@ class Part:
         """The most samples that the next `take` may bring."""
         return 2**31
 
+    def look(self) -> None:
+        """A run is about to begin, and the script may have changed the system. Only if the plan `looks`."""
+
     def begin(self, step: int, gap: bool) -> None:
         """A run begins. With `gap`, samples were missed, as in a minimization."""
+
+    def end(self, step: int) -> None:
+        """A run has ended."""
 
     def settings(self) -> State:
         """What must be the same in the job that resumes, under the names that an error gives."""

@@ -7,7 +7,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, Ints, State
 from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, DisplacementSums, increments
 from lmpcorr.core.correlation.ladder import Ladder
-from lmpcorr.errors import size_text
+from lmpcorr.errors import RunError, size_text
 from lmpcorr.host.atoms import Box
 from lmpcorr.host.plan import Value
 from lmpcorr.sampling.atom_stream import AtomStream
@@ -35,7 +35,7 @@ class Paths(Part):
         #: The boxes of the samples that are on their way, and that of the latest one to arrive.
         self._boxes: list[Floats] = []
         self._box, self._live_box = np.eye(3), Box(fix.lammps)
-        self._probing = self._wary = False
+        self._probing = self._wary = self._has_images = False
         self._moves = np.zeros(0)
         # The most that the history of all levels can take on a rank, with the buffers and copies.
         nbytes = 24 * ladder.nlen * (ladder.levels + 2 * BUFFERED_LEVELS + 2) * stream.widest
@@ -79,7 +79,9 @@ class Paths(Part):
         moves = np.empty((len(block), 3, block.shape[1])).transpose(0, 2, 1)
         for move, pair in zip(moves, pairs, strict=True):
             move.T[:] = increments(*pair).T
-        if self._wary:
+        if self._fix.host.replays:
+            self._check_images(moves, block[-1], boxes[0])
+        elif self._wary:
             self._wary, edge = False, boxes[0].diagonal()[: self._lammps.setting("dimension")].min()
             now, before = self._ranks.max([np.abs(each).max(initial=0) for each in (moves[0], self._moves)])
             if now > (_JUMP * edge if self._probing else max(_LEAP * edge, _LEAP_RATIO * before)):
@@ -96,6 +98,19 @@ class Paths(Part):
             row += position
             position = row
         self._sums.add(paths)
+
+    def _check_images(self, moves: Floats, sample: Floats, box: Floats) -> None:
+        """In a dump without image flags, an atom that crosses the boundary seems to cross the box."""
+        parts = np.abs(moves / box.diagonal())
+        moved = (sample[:, 3] != self._latest[0, :, 3]).any()
+        longest, crossed = self._ranks.max([parts.max(initial=0), moved])
+        self._has_images |= bool(crossed)
+        usual = self._ranks.sum(np.abs(parts - np.rint(parts)).sum()) / (3 * len(moves) * self.stream.natoms)
+        if longest > 0.5 and (longest > 12 * usual or not self._has_images):
+            raise RunError(
+                "atoms jump across the box from frame to frame, so their paths cannot be followed; "
+                "put ix iy iz into the dump and into the rerun command"
+            )
 
     def begin(self, step: int, gap: bool) -> None:
         """A run begins. Mark a gap if a command has moved atoms or reset their images since the last sample."""

@@ -225,7 +225,7 @@ def _compare(saved: State, now: State) -> None:
     now = json.loads(json.dumps(now))
     # The property comes first, as all else differs with it.
     for name, value in sorted(saved.items(), key=lambda item: item[0] != "property"):
-        any_names = isinstance(value, list) and now.get(name) == ["*"] * len(value)
+        any_names = name == "values" and now[name] in (None, ["*"] * len(value or ()))
         if now.get(name, value) != value and not any_names:
             difference = f"has {name} {shown(value)}, and this job has {shown(now.get(name))}"
             if name.endswith("fingerprint"):

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+import time
 
+from lmpcorr.core.arrays import State
 from lmpcorr.core.estimation.estimate import Estimate, Report
+from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.quoting import duration, rounded
 from lmpcorr.host.atoms import Box
 from lmpcorr.host.protocol import Host
 from lmpcorr.properties.base import Property
@@ -12,17 +17,18 @@ from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part
 
 #: A new fit is made when there are this many times the samples of the last.
-_GROWTH = 1.25
+_GROWTH = 1.1
 
 
 class Progress(Part):
     """Where one fix's estimate stands."""
 
     def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None) -> None:
-        self.fix, self.subject = fix, property
+        self.fix, self.subject, self._course = fix, property, Course(property.error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
-        self.goal, self.urgent = goal, False
+        self.goal, self.urgent, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)
+        self._began, self._told = (0, 0.0), -1
 
     @property
     def report(self) -> Report | None:
@@ -30,28 +36,46 @@ class Progress(Part):
 
     @property
     def is_precise(self) -> bool:
-        result = self.fix.latest
-        return bool(result and self.goal and result.converged and result.error <= self.goal * abs(result.value))
+        return bool(self.goal and self._course.has_reached(self.goal))
 
     def is_last(self, step: int) -> bool:
         return step + self.fix.plan.nfreq > self.fix.host.last_step
 
     def begin(self, step: int, gap: bool) -> None:
         last, nfreq = self.fix.host.last_step, self.fix.plan.nfreq
+        if self.fix.host.replays:
+            return
+        self._began = step, time.monotonic()
         if last % nfreq and last > step and self.fix.first_time("Nfreq"):
             self.fix.log(
                 f"this run is to end on step {last}, which is no multiple of Nfreq ({nfreq}); "
                 f"the samples after step {last - last % nfreq} will count only in a later run's output"
             )
 
-    def wants_fit(self, step: int, samples: int) -> bool:
-        before = self.report
-        return not before or self.urgent or self.is_last(step) or samples >= _GROWTH * before.samples
+    def end(self, step: int) -> None:
+        if step > self._began[0] and self._told != step:
+            if (report := self.report) and self._told < (report.step or 0):
+                self.tell(in_full=True)
+            self._warn_if_short(step)
+
+    def _warn_if_short(self, step: int) -> None:
+        if self.goal and not self.is_precise:
+            self._told = step
+            self.fix.warn(f"the run has ended on step {step}, short of its target; {self._outlook(self.report)}")
+
+    def wants_fit(self, step: int) -> bool:
+        before = self.fix.latest.report["samples"] if self.fix.latest else 0
+        # A dump may end on any frame.
+        return self.urgent or self.is_last(step) or self.fix.host.replays or self.fix.count >= _GROWTH * before
 
     def publish(self, step: int, fresh: Report | None) -> None:
         """The output of this step: a new fit, or else the last."""
         estimates = Estimates(self.fix.host)
         if fresh:
+            self._course.add(fresh)
+            if self._until:
+                needed = self._course.samples_needed(self._until) * self.fix.plan.nevery
+                fresh = dataclasses.replace(fresh, until=self._until, steps_needed=rounded(needed))
             self.fix.publish(Estimate.of(estimates.joined(self, fresh), step))
             self.tell(in_full=self.is_last(step))
             estimates.amend(step)
@@ -59,12 +83,32 @@ class Progress(Part):
             self.fix.publish(dataclasses.replace(self.fix.result, step=step))
         if estimates.are_done(step):
             self.fix.link.halt()
+        elif step == self.fix.host.last_step and step > self._began[0]:
+            self._warn_if_short(step)
+
+    def _outlook(self, report: Report | None) -> str:
+        steps, (first, started) = report.steps_needed if report else None, self._began
+        if steps is None or math.isnan(steps):
+            return f"until {self.goal:g}: the steps still needed cannot be known yet"
+        pace = (time.monotonic() - started) / max(self.fix.lammps.step - first, 1)
+        return f"until {self.goal:g}: " + (
+            f"about {steps:,} more steps, or {duration(steps * pace)}" if steps else "met"
+        )
 
     def tell(self, in_full: bool) -> None:
         if report := self.report:
             advice = "" if in_full or report.converged else f": {report.advice[0]}"
-            headline = f"step {report.step}: {self.subject.headline(report)}{advice}"
+            outlook = f"; {self._outlook(report)}" if self.goal else ""
+            headline = f"step {report.step}: {self.subject.headline(report)}{advice}{outlook}"
             self.fix.log("\n    ".join([headline, *self.subject.details(report) * in_full]))
+            self._told = max(self._told, (report.step or 0) if in_full else -1)
+
+    def state(self) -> State:
+        return {"fits": self._course.fits}
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        self._course.fits = state.get("fits", [])
+        self.fix.count = max(self.fix.count, state["state_point"]["count"])
 
 
 class Estimates:

@@ -140,6 +140,7 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
         error=float(scale * factor * error),
         correlation_time=factor * window.slope / mean_square_speed if mean_square_speed > 0 else math.nan,
         samples=samples,
+        lengthen=4.0,
         model="a line through the MSD",
         window=[float(window.first * spacing), float(window.last * spacing)],
         exponent=window.exponent,

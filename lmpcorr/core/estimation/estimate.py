@@ -61,6 +61,10 @@ class Report:
     curves: SpectrumCurves | MsdCurves | None = None
     finite_size: FiniteSize | None = None
     note: str | None = None
+    #: How many times as long the run has to be for a verdict, if its length is all that it lacks.
+    lengthen: float | None = None
+    until: float | None = None
+    steps_needed: float | None = None
     fix: str | None = None
     step: int | None = None
 
@@ -83,6 +87,8 @@ class Report:
     @classmethod
     def of_dict(cls, entries: State) -> "Report":
         known: State = {name: entries[name] for name in vars(cls()) if entries.get(name) is not None}
+        if "until" in known:
+            known.setdefault("steps_needed", math.nan)
         known["checks"] = tuple(Check(**check) for check in entries["checks"])
         if curves := entries.get("curves"):
             known["curves"] = (MsdCurves if "msd" in curves else SpectrumCurves)(**curves)

@@ -1,28 +1,28 @@
-"""The integral of an autocorrelation function, from STACIE's fit to the low end of the spectrum."""
+"""The integral of an autocorrelation function, from a fit to the low end of the spectrum."""
 
 import math
 import statistics
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats, as_series, check_choice, check_number
 from lmpcorr.core.correlation.correlator import MEANS
-from lmpcorr.core.estimation.bounded import BoundedSeries, coarsened
+from lmpcorr.core.estimation.bounded import CAPACITY, BoundedSeries, coarsened
 from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer, too_few
 from lmpcorr.core.estimation.estimate import Estimate, Report, SpectrumCurves
+from lmpcorr.core.estimation.plateau import Fit, fit_plateau, logarithms
+from lmpcorr.core.estimation.spectrum import Spectrum, binned, periodogram
 from lmpcorr.core.records import running_integral
-from lmpcorr.core.series import autocorrelation
 from lmpcorr.errors import InputError
 
 MIN_SAMPLES = 256
-#: STACIE asks for 20 points of the spectrum for each parameter of the model.
-_POINTS_PER_PARAMETER = 20
-_MAX_Z, _AMOUNT = 3.0, 4000
+#: For a verdict: the samples in all components, the frequencies in the fit's band, and the largest relative error.
+_AMOUNT, _FREQUENCIES, _LOOSEST = 20_000, 40, 0.2
+#: The error of a fit with a slow part falls about as the samples to this power, as each longer run opens slower times.
+ERROR_POWER = 0.33
 #: Squares of larger numbers would overflow.
 LARGEST = 1e140
 _CURVE_POINTS = 200
@@ -62,100 +62,102 @@ class Flux:
         return cls.of(series)
 
 
-def _model() -> Any:
-    import stacie
-
-    return stacie.ExpPolyModel([0, 2])
-
-
-def _fit(replicas: Sequence[Floats]) -> tuple[Any, float]:
-    """STACIE's result for rows of unit spacing, and how many of its points share a stretch of frequencies."""
-    import stacie
-    from stacie.spectrum import Spectrum
-
-    # Whole periodograms, as shorter ones are biased low. The point at zero is left out, as a mean would spoil it.
-    lengths = sorted({len(rows) for rows in replicas})
-    spectra = [
-        stacie.compute_spectrum([rows.T for rows in replicas if len(rows) == length], include_zero_freq=False)
-        for length in lengths
-    ]
-    freqs, ndofs, amplitudes = np.hstack([[each.freqs, each.ndofs, each.amplitudes] for each in spectra])
-    order, overlap = np.argsort(freqs, kind="stable"), sum(lengths) / lengths[-1]
-    spectrum = Spectrum(0, spectra[-1].variance, 1, lengths[-1], freqs[order], ndofs[order], amplitudes[order])
-    model = _model()
-    least = math.ceil(5 * model.npar * overlap)
-    return stacie.estimate_acint(spectrum, model, neff_min=least, neff_max=None, fcut_spacing=1.0), overlap
+def least_error(width: int) -> float:
+    """The relative error of the longest series that is kept, with a flat spectrum."""
+    frequency = np.arange(1, CAPACITY // 2) / CAPACITY
+    flat = Spectrum(frequency, np.ones(len(frequency)), np.full(len(frequency), 2.0 * width))
+    return fit_plateau(flat, tail=False).error
 
 
-def integrate(fluxes: Sequence[Flux], prefactors: Sequence[float], spacing: float, zero_mean: bool) -> Report:
-    """The findings on prefactor·∫₀^∞ ⟨x(0)x(t)⟩dt, for raw samples that are `spacing` apart."""
+def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, zero_mean: bool, tail: bool) -> Report:
+    """The findings on factor·∫₀^∞ ⟨x(0)x(t)⟩dt, for raw samples that are `spacing` apart."""
     block = max(flux.block for flux in fluxes)
     replicas = [coarsened(flux.rows, block // flux.block) for flux in fluxes]
     samples, shortest = sum(flux.samples for flux in fluxes), min(map(len, replicas))
-    checks = [at_least("samples", shortest * block, MIN_SAMPLES * block, too_few(shortest))]
-    # The fit sees numbers near 1, whatever the units.
-    variance = sum(flux.variance * flux.samples * f for flux, f in zip(fluxes, prefactors, strict=True)) / max(
-        samples, 1
-    )
     if shortest < MIN_SAMPLES:
-        return Report(checks=tuple(checks), samples=samples)
+        return Report(
+            checks=(at_least("samples", shortest * block, MIN_SAMPLES * block, too_few(shortest)),), samples=samples
+        )
+    # The fit sees numbers near 1, whatever the units.
+    variance = sum(flux.variance * flux.samples * f for flux, f in zip(fluxes, factors, strict=True)) / samples
     if constant := max(int(np.count_nonzero(np.ptp(rows, axis=0) == 0)) for rows in replicas) or not variance > 0:
         advice = "a component of the flux is constant; leave it out, or give the dimension if the system is flat"
-        checks.append(at_most("constant components", constant, 0, advice))
-        return Report(checks=tuple(checks), samples=samples)
-    replicas = [rows * math.sqrt(f / variance) for rows, f in zip(replicas, prefactors, strict=True)]
+        return Report(checks=(at_most("constant components", constant, 0, advice),), samples=samples)
+    replicas = [rows * math.sqrt(f / variance) for rows, f in zip(replicas, factors, strict=True)]
     means = [rows.mean(axis=0) for rows in replicas]
-    replicas = [rows - mean for rows, mean in zip(replicas, means, strict=True)]
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            result, overlap = _fit(replicas)
-        if not (result.acint > 0 and math.isfinite(result.acint + result.acint_std)):
-            raise ValueError("no positive integral")
-    except (ValueError, ArithmeticError, RuntimeError):
-        advice = f"the spectrum has no plateau at low frequencies; {longer(4)}, or check the values that are sampled"
-        return Report(checks=(*checks, at_least("fits found", 0, 1, advice)), samples=samples)
-    tau, points, needed = result.acint * block, result.neff / overlap, _POINTS_PER_PARAMETER * result.model.npar
+    spectrum = periodogram([rows - mean for rows, mean in zip(replicas, means, strict=True)])
+    fit, amount = fit_plateau(spectrum, tail), samples * replicas[0].shape[1]
+    tau, frequencies = fit.value * block, fit.band.frequency[-1] * max(map(len, replicas))
     # A function that rings has a small integral although its samples are close enough.
     roughness = sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
-    resolution = max(tau, 2 / max(roughness, 1e-9) - 0.5)
-    amount = sum(rows.size for rows in replicas) / result.acint
-    misfit = f"the model does not fit the spectrum yet; {longer(2)}"
-    checks += [
-        at_least("points in the fit", points, needed, longer(1.5 * needed / points)),
-        at_least("length in correlation times", shortest / result.acint, 100, longer(200 * result.acint / shortest)),
-        # A slow part of the function shows only once its bump in the spectrum stands out from the noise.
-        # An estimate that misses it has a short correlation time too, and so passes the other checks first.
-        at_least("correlation times in all components", amount, _AMOUNT, longer(1.5 * _AMOUNT / amount)),
-        at_most("relative error", result.acint_std / result.acint, 0.5, longer(4)),
-        at_most("misfit Z-score", result.props["cost_zscore"], _MAX_Z, misfit),
-        at_most("cutoff Z-score", result.props["criterion_zscore"], _MAX_Z, misfit),
+    factor = max(
+        _AMOUNT / amount, 1.5 * _FREQUENCIES / frequencies, (fit.error / fit.value / _LOOSEST) ** (1 / ERROR_POWER)
+    )
+    slower = f"{longer(3)} at the least"
+    of_length = [
+        at_most(
+            "rise of the spectrum at its lowest frequencies",
+            _rise(fit.band),
+            2.5,
+            f"a slow decay is unresolved; {slower}",
+        ),
+        at_most("running integral's distance from the fit", _misfit(fit), 3, f"the integral has not settled; {slower}"),
+        at_least(
+            "frequencies in the fit", frequencies, _FREQUENCIES, f"the run spans few decay times; {longer(factor)}"
+        ),
+        at_least("samples in all components", amount, _AMOUNT, f"too few samples; {longer(factor)}"),
+        # An error bar that is wide itself has most likely seen only the beginning of a slow decay.
+        at_most("relative error", fit.error / fit.value, _LOOSEST, f"the value is too uncertain; {longer(factor)}"),
+    ]
+    of_flux = [
         # The ends of a series leak this much into every frequency, even if its true spectrum is zero there.
         at_least(
-            "plateau over leakage",
+            "integral over what leaks from the run's ends",
             tau * roughness * shortest * block,
             100,
             "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
         ),
         at_least(
             "samples per decay time",
-            resolution,
+            max(tau, 2 / max(roughness, 1e-9) - 0.5),
             1.5,
             "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery",
         ),
+        *[_mean_check(means, replicas, fit.value)] * zero_mean,
     ]
-    if zero_mean:
-        checks.append(_mean_check(means, replicas, result.acint))
     scale, interval = variance * spacing * block, spacing * block
     return Report(
-        checks=tuple(checks),
-        value=float(result.acint * scale),
-        error=float(result.acint_std * scale),
-        correlation_time=float(tau * spacing),
+        checks=(*of_length, *of_flux),
+        value=fit.value * scale,
+        error=fit.error * scale,
+        correlation_time=tau * spacing,
         samples=samples,
-        model=f"STACIE {result.model.name}",
-        cutoff_frequency=float(result.fcut / interval),
-        curves=_curves(replicas, result, scale, interval),
+        model="a plateau with a slow part" if tail else "a plateau",
+        cutoff_frequency=float(fit.band.frequency[-1] / interval),
+        curves=_curves(spectrum, fit, shortest, scale, interval),
+        lengthen=max(float(factor), 1.5) if all(check.passed for check in of_flux) else None,
     )
+
+
+def _rise(band: Spectrum) -> float:
+    """In standard errors: how far the lowest few frequencies stand above those that are up to four times higher."""
+    logs, variance = logarithms(band)
+    weights, sums, harmonic = np.cumsum(1 / variance), np.cumsum(logs / variance), band.frequency / band.frequency[0]
+    low = np.flatnonzero(harmonic[:-1] <= 9)
+    high = np.searchsorted(harmonic, 4 * harmonic[low] + 2).clip(max=len(logs) - 1)
+    above = weights[high] - weights[low]
+    return float(
+        np.max((sums[low] / weights[low] - (sums[high] - sums[low]) / above) / np.sqrt(1 / weights[low] + 1 / above))
+    )
+
+
+def _misfit(fit: Fit) -> float:
+    """In standard errors, at the worst lag. The mean spectrum up to f is the running integral, tapered, up to 1/2f."""
+    dof = np.cumsum(fit.band.dof)
+    ratio = np.cumsum(fit.band.dof * fit.band.amplitude / fit.curve) / dof
+    # The cube root of χ² is close to normal. No model is right to better than a few per cent.
+    variance = 2 / (9 * dof)
+    return float(np.max(np.abs(np.cbrt(ratio) - 1 + variance) / np.sqrt(variance + 1e-4)))
 
 
 def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: float) -> Check:
@@ -169,39 +171,45 @@ def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: f
     )
 
 
-def _curves(replicas: Sequence[Floats], result: Any, scale: float, interval: float) -> SpectrumCurves:
+def _curves(spectrum: Spectrum, fit: Fit, length: int, scale: float, interval: float) -> SpectrumCurves:
     """What a plot needs, with few points."""
-    longest = min(min(map(len, replicas)) // 4, max(20, int(12 * result.acint), int(1.5 / result.fcut)))
-    functions = [autocorrelation(rows, longest, normalize=False, subtract=False).mean(axis=1) for rows in replicas]
-    function = np.average(functions, axis=0, weights=list(map(len, replicas)))
-    lag = np.arange(longest + 1.0)
-    shown = slice(None, None, 1 + longest // _CURVE_POINTS)
-    spectrum = result.spectrum
-    top = np.searchsorted(spectrum.freqs, 3 * result.fcut)
-    binned = coarsened(np.column_stack([spectrum.freqs, spectrum.amplitudes])[:top], 1 + top // _CURVE_POINTS)
-    fitted = np.linspace(0, 1.25 * result.fcut, 40)
+    harmonic = np.rint(spectrum.frequency * length).astype(int)
+    weights = np.bincount(harmonic, spectrum.dof)
+    known = np.flatnonzero(weights)
+    means = np.bincount(harmonic, spectrum.dof * spectrum.amplitude)[known] / weights[known]
+    function = 2 * np.fft.irfft(np.interp(np.arange(length // 2 + 1), [0, *known], [fit.value, *means]), length)
+    # Far enough for the slowest part that the fit has found.
+    changed = np.flatnonzero(np.abs(np.log(fit.curve / fit.value)) > 0.15)
+    slowest = fit.band.frequency[changed[0] if len(changed) else -1]
+    lag = np.arange(min(length // 8, max(20, int(2 / slowest))) + 1.0)
+    shown, points = slice(None, None, 1 + len(lag) // _CURVE_POINTS), binned(spectrum)
     return SpectrumCurves(
         lag=(lag[shown] * interval).tolist(),
-        running_integral=(running_integral(lag, function[:, None])[shown, 0] * scale).tolist(),
-        frequency=(binned[:, 0] / interval).tolist(),
-        spectrum=(binned[:, 1] * scale).tolist(),
-        fit_frequency=(fitted / interval).tolist(),
-        fit=(result.model.compute(fitted, result.props["pars"])[0] * scale).tolist(),
+        running_integral=(running_integral(lag, function[: len(lag), None])[shown, 0] * scale).tolist(),
+        frequency=(points.frequency / interval).tolist(),
+        spectrum=(points.amplitude * scale).tolist(),
+        fit_frequency=(fit.band.frequency / interval).tolist(),
+        fit=(fit.curve * scale).tolist(),
     )
 
 
-def integral_report(fluxes: Sequence[Flux], spacing: float, prefactor: float, mean: str) -> Report:
+def integral_report(fluxes: Sequence[Flux], spacing: float, prefactor: float, mean: str, tail: bool) -> Report:
     zero_mean = check_choice("mean", mean, MEANS) == "keep"
     check_number("timestep", spacing, positive=True)
-    found = integrate(fluxes, [check_number("prefactor", prefactor, positive=True)] * len(fluxes), spacing, zero_mean)
-    return replace(found, time_unit="", spacing=float(spacing), replicas=len(fluxes))
+    factors = [check_number("prefactor", prefactor, positive=True)] * len(fluxes)
+    return replace(integrate(fluxes, factors, spacing, zero_mean, tail), spacing=float(spacing), replicas=len(fluxes))
 
 
-def green_kubo(series: ArrayLike, timestep: float = 1.0, prefactor: float = 1.0, mean: str = "keep") -> Estimate:
+def green_kubo(
+    series: ArrayLike, timestep: float = 1.0, prefactor: float = 1.0, mean: str = "keep", *, tail: bool = True
+) -> Estimate:
     """prefactor·∫₀^∞ ⟨x(0)x(t)⟩dt with its standard error, from an array of the shape (samples, components).
 
     Each component is an independent estimate, and `timestep` is the time between two samples. With `mean` "keep",
-    a mean that is not zero fails a check; with "subtract", it is removed without a word.
+    a mean that is not zero fails a check; with "subtract", it is removed without a word. `tail` allows for a slow
+    decay in the value and the error.
     """
+    if not isinstance(tail, bool | np.bool_):
+        raise InputError(f"tail must be True or False, not {tail!r}")
     flux = Flux.of_array(as_series(series))
-    return Estimate.of(integral_report([flux], timestep, prefactor, mean), flux.samples)
+    return Estimate.of(integral_report([flux], timestep, prefactor, mean, bool(tail)), flux.samples)

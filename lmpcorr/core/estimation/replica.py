@@ -62,7 +62,11 @@ def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
     def settings(replica: Replica) -> State:
         found = {name: getattr(replica, name) for name in ("property", "units", "dimension")} | replica.setup
         width = replica.data.rows.shape[1] if isinstance(replica.data, Flux) else 0
-        return found | {"time between samples": f"{replica.spacing:.6g}", "number of components": width}
+        return (
+            {"flux": "an earlier or the plain one"}
+            | found
+            | {"time between samples": f"{replica.spacing:.6g}", "number of components": width}
+        )
 
     first = settings(replicas[0])
     for replica, name in zip(replicas, names, strict=True):

@@ -196,10 +196,11 @@ class Chain(Link):
         if self._displaced and self._step.value < self._seen and self.client.has_samples:
             raise reset_error(self._seen, self._step.value)
 
-    def check_setup(self, before: int) -> None:
+    def end(self, before: int) -> None:
         """After a run."""
         if self._run is None and self._step.value != before:
             self._host.warn(f"fix {self.client.id}: {missed_steps(before, self._step.value)}")
+        self.client.end()
 
     def _fail(self, error: BaseException) -> None:
         self._host.fail(error, f"fix {self.client.id}: ")

@@ -83,4 +83,4 @@ class Clock:
     @property
     def replays(self) -> bool:
         """Whether the run is a `rerun`, which sets up every frame."""
-        return self.last.value != self.first.value + self.steps.value
+        return self.last.value not in (0, self.first.value + self.steps.value)

@@ -5,9 +5,10 @@ import math
 import re
 import sys
 import tempfile
-from ctypes import c_char_p, c_double
+from ctypes import c_char_p, c_double, c_int, c_void_p
 from functools import cached_property
 
+from lmpcorr.core.arrays import Ints
 from lmpcorr.errors import InputError, LmpcorrError, SetupError
 from lmpcorr.host.invoke.chain import Chain
 from lmpcorr.host.invoke.clock import Clock
@@ -15,7 +16,7 @@ from lmpcorr.host.invoke.layout import Layout
 from lmpcorr.host.invoke.script import Script
 from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.invoke.watch import Watch
-from lmpcorr.host.library import Library
+from lmpcorr.host.library import Library, view
 from lmpcorr.host.plan import Group, Source, Variable, parse_variables
 from lmpcorr.host.protocol import Client, Define, Host, as_failure
 
@@ -28,7 +29,8 @@ class InvokeHost(Host):
         super().__init__(library, define, styles)
         self.ranks.on_each(lambda: Clock(library))
         self.kokkos = library.setting("kokkos_active") == 1 and Trials.fits(library)
-        self._script = Script(self, Watch(self))
+        self._watch = Watch(self)
+        self._script = Script(self, self._watch)
         #: While a run is being ended: the seconds that LAMMPS's own timer had left, or 0 without a limit.
         self._time_left: float | None = None
 
@@ -87,12 +89,36 @@ class InvokeHost(Host):
         found = re.findall(r"^Group\[ *(\d+)\]: +(\S+) +\((\w+)\)", self._info("groups"), re.M)
         return {name: Group(1 << int(index), kind == "dynamic") for index, name, kind in found}
 
-    def fix_style(self, id: str) -> str | None:
-        if link := self.links().get(id):
-            return link.client.style
-        if id not in self.lammps.names("fix"):
-            return None
-        return dict(re.findall(r"^Fix\[ *\d+\]: +(\w+), +style = (\S+),", self._info("fixes"), re.M))[id]
+    def _styles(self, topic: str) -> dict[str, tuple[str, str]]:
+        found = re.findall(r"^\w+\[ *\d+\]: +(\S+), +style = (\S+), +group = (\S+)", self._info(topic), re.M)
+        return {id: (style, group) for id, style, group in found}
+
+    def fixes(self) -> dict[str, str]:
+        ours = {id: link.client.style for id, link in self.links().items()}
+        return {id: style for id, (style, _) in self._styles("fixes").items()} | ours
+
+    def computes(self) -> dict[str, tuple[str, str]]:
+        return self._styles("computes")
+
+    def bonds(self) -> Ints | None:
+        if self.ranks.size > 1 and self.lammps.count("nbonds") and isinstance(self.inspector, Layout):
+            # Old versions crash on a rank that holds no bond.
+            self.lammps.command("compute lmpcorr_bonds all property/atom nbonds")
+            extract = self.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
+            held = view(extract(self.lammps.handle, b"lmpcorr_bonds", 1, 1), (self.lammps.setting("nlocal"),)).any()
+            self.lammps.command("uncompute lmpcorr_bonds")
+            if self.ranks.any(not held):
+                return None
+        return super().bonds()
+
+    def thermo_temp(self) -> float | None:
+        if hasattr(self.lammps.lmp.lib, "lammps_last_thermo"):
+            return super().thermo_temp()
+        return self.lammps.scalar(self._watch.thermometer) if self._watch.thermometer else None
+
+    @property
+    def replays(self) -> bool:
+        return Clock(self.lammps).replays
 
     def many_body(self) -> bool:
         return self.lammps.value_of("$(is_active(pair,manybody))") == "1"

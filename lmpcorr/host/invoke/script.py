@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _ANSWER, _JUMP = "lmpcorr_answer", "lmpcorr_jump"
 #: As in LAMMPS.
 _MAX_DEPTH = 16
+#: How many words of a command lmpcorr has to know.
+_TELLING = {"fix": 4, "next": 2, "suffix": 4, "restart": 2, "unfix": 2, "uncompute": 2, "thermo_modify": 99}
 
 
 @dataclass
@@ -34,14 +36,7 @@ class _File:
 
 def _needed(before: list[str]) -> bool:
     """Whether the next word tells what a command is about."""
-    return not before or len(before) < {
-        "fix": 4,
-        "next": 99,
-        "suffix": 4,
-        "restart": 2,
-        "unfix": 2,
-        "uncompute": 2,
-    }.get(before[0], 0)
+    return not before or len(before) < _TELLING.get(before[0], 0)
 
 
 class Script:

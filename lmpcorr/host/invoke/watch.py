@@ -38,6 +38,8 @@ class Watch:
         # LAMMPS does not tell its suffix.
         self._suffix_py, self._suffix_on = suffix_in(getattr(host.lammps.lmp, "_lmpcorr_flags", [])), True
         self._restart_every = 0
+        #: The compute that `thermo_modify temp` has named.
+        self.thermometer = ""
         #: The computes and fixes that were removed or defined anew since the last run.
         self._changed: set[str] = set()
         self._warned: set[str] = set()
@@ -83,8 +85,8 @@ class Watch:
         step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
             yield
-            for chain in self._host.chains() if name == "run" and "pre" in arguments else ():
-                chain.check_setup(step)
+            for chain in self._host.chains() if name in ("run", "rerun") else ():
+                chain.end(step)
             return
         chains = self._host.chains()
         for chain in chains:
@@ -135,8 +137,13 @@ class Watch:
                         (plan.atom_values, resolver.atom_values),
                     ):
                         check([str(value) for value in values if value.kind and value.name in self._changed])
+                    chain.client.look()
             self._changed.clear()
-        elif name == "clear":
+        elif name in ("thermo_style", "clear"):
+            self.thermometer = ""
+        elif name == "thermo_modify" and "temp" in arguments[:-1]:
+            self.thermometer = arguments[arguments.index("temp") + 1]
+        if name == "clear":
             for id in list(host.links()):
                 host.remove(id)
         elif name == "reset_atom_ids" or [name, *arguments[:1]] == ["reset_atoms", "id"]:

@@ -15,7 +15,7 @@
 
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN };
+enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END };
 enum Halt { NONE, HALT, INTERRUPT };
 
 // What one fix and Python share. The fix owns all of it, so either side may go away first.
@@ -33,6 +33,12 @@ struct Channel {
 
 void (*python_callback)(Channel *) = nullptr;
 int64_t last_serial = 0;
+
+// `rerun` moves on to the step of each frame, and then sets it up.
+bool replays(const Update &update)
+{
+  return update.whichflag == 1 && update.laststep != update.firststep + update.nsteps;
+}
 
 class FixPy : public Sampler {
  public:
@@ -96,9 +102,8 @@ class FixPy : public Sampler {
 
   void init() override
   {
-    // `rerun` moves on to the step of each frame, and then sets it up.
-    const bool frame = update->whichflag == 1 && update->laststep != update->ntimestep + update->nsteps;
-    if (update->whichflag && channel.seen != update->ntimestep) call(frame || !update->nsteps ? RESET_STAYING : RESET);
+    if (update->whichflag && channel.seen != update->ntimestep)
+      call(replays(*update) || !update->nsteps ? RESET_STAYING : RESET);
     datamask_read = all_arrays;
     for (auto &value : values) find(value, false, channel.nevery);
     for (auto &value : atom_values) find(value, true, channel.nevery);
@@ -133,7 +138,7 @@ class FixPy : public Sampler {
   {
     if (!set_up && update->whichflag == 1 && channel.seen != update->ntimestep) call(MISSED);
     channel.seen = update->ntimestep;
-    if (channel.count) call(FLUSH);
+    if (update->whichflag == 1 && halted != INTERRUPT) call(END);
     if (halted) timer->reset_timeout();
     // The script must not go on after Ctrl-C.
     if (std::exchange(halted, NONE) == INTERRUPT) fail(lmp, "interrupted", false);

@@ -21,7 +21,7 @@ from lmpcorr.host.protocol import Client, Define, Host, Link, as_failure, missed
 
 
 class _Event(IntEnum):
-    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN = range(10)
+    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END = range(11)
 
 
 _HALT, _INTERRUPT = 1, 2
@@ -57,7 +57,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
     "group": (c_char_p, c_void_p, c_int, c_void_p),
-    "fix_style": (c_char_p, c_void_p, c_char_p),
+    "style": (c_char_p, c_void_p, c_char, c_char_p, c_void_p),
+    "replays": (c_int, c_void_p),
     "serial": (c_int64, c_void_p, c_char_p),
     "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
     "stage": (c_void_p, c_void_p, c_int, c_int),
@@ -123,7 +124,7 @@ _plugin = _Plugin()
 class PluginLink(Link):
     def __init__(self, host: PluginHost, client: Client, channel: _Channel) -> None:
         super().__init__(host, client)
-        self._channel, self.serial = channel, channel.serial
+        self._channel, self.serial, self._replaying = channel, channel.serial, False
         plan, call = client.plan, _plugin.call
         for command in plan.helpers:
             if not call["add_helper"](channel.fix, *(part.encode() for part in command.split(" ", 1))):
@@ -163,9 +164,15 @@ class PluginLink(Link):
         if event in (_Event.RESET, _Event.RESET_STAYING):
             self.check_reset(channel.seen, self._lammps.step, stays=event == _Event.RESET_STAYING)
         elif event == _Event.BEGIN:
+            if not self._replaying:
+                self.client.look()
+            self._replaying = self._host.replays
             self.client.begin()
             interrupts.begin(self._lammps.step)
             channel.next_sample, channel.due, channel.poll = self.client.next_sample, self.client.due(), interrupts.due
+        elif event == _Event.END:
+            self._replaying = False
+            self.client.end()
         elif event == _Event.CHECKPOINT:
             self.checkpoint()
         elif event == _Event.MISSED:
@@ -315,9 +322,22 @@ class PluginHost(Host):
             if (name := _plugin.call["group"](self.lammps.handle, i, ctypes.byref(dynamic)))
         }
 
-    def fix_style(self, id: str) -> str | None:
-        style = _plugin.call["fix_style"](self.lammps.handle, id.encode())
-        return style.decode() if style else None
+    def _styles(self, category: str) -> dict[str, tuple[str, str]]:
+        group, found = c_char_p(), {}
+        for id in self.lammps.names(category):
+            style = _plugin.call["style"](self.lammps.handle, category[0].encode(), id.encode(), ctypes.byref(group))
+            found[id] = style.decode(), (group.value or b"").decode()
+        return found
+
+    def fixes(self) -> dict[str, str]:
+        return {id: style for id, (style, _) in self._styles("fix").items()}
+
+    def computes(self) -> dict[str, tuple[str, str]]:
+        return self._styles("compute")
+
+    @property
+    def replays(self) -> bool:
+        return bool(_plugin.call["replays"](self.lammps.handle))
 
     def many_body(self) -> bool:
         return bool(_plugin.call["many_body"](self.lammps.handle))

@@ -109,10 +109,15 @@ const char *lmpcorr_group(LAMMPS *lmp, int index, int *dynamic)
   return lmp->group->names[index];
 }
 
-const char *lmpcorr_fix_style(LAMMPS *lmp, const char *id)
+const char *lmpcorr_style(LAMMPS *lmp, char kind, const char *id, const char **group)
 {
-  Fix *fix = lmp->modify->get_fix_by_id(id);
-  return fix ? fix->style : nullptr;
+  auto answer = [&](auto *source) { return *group = lmp->group->names[source->igroup], source->style; };
+  return kind == 'c' ? answer(lmp->modify->get_compute_by_id(id)) : answer(lmp->modify->get_fix_by_id(id));
+}
+
+int lmpcorr_replays(LAMMPS *lmp)
+{
+  return replays(*lmp->update);
 }
 
 // The size of the fix's record in a restart file that was just read: 0 if there is none, -1 if it is not ours.

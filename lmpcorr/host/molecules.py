@@ -1,0 +1,58 @@
+"""Which atoms make up a molecule. Bonds decide: data files often give one molecule ID to all ions, or to a slab."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.host.atoms import Atoms, Box
+from lmpcorr.host.protocol import Host
+
+#: Atoms without bonds that share a molecule ID are a rigid body only if they lie within this part of the box.
+_COMPACT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Molecules:
+    """Of all ranks. A lone atom is a molecule too."""
+
+    #: For each atom: its molecule, counted from 0, and its type, mass and charge.
+    index: Ints
+    types: Ints
+    masses: Floats
+    charges: Floats
+    #: This rank's atoms among them.
+    own: slice
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.index, values).astype(float)
+
+
+def find_molecules(host: Host, inside: np.ndarray, rigid: bool) -> Molecules | None:
+    """Among the local atoms that are `inside`. None if each is on its own. Every rank gets a row for each atom."""
+    from scipy.sparse import coo_array, csgraph
+
+    lammps, atoms = host.lammps, Atoms(host.lammps)
+    if lammps.setting("molecule_flag") != 1 or not (lammps.count("nbonds") or rigid):
+        return None
+    charges = atoms["q"] if lammps.setting("q_flag") == 1 else np.zeros(len(inside))
+    local = np.column_stack([atoms["id"], atoms["molecule"], atoms["type"], atoms.masses(), charges, atoms["x"]])
+    rows, own = host.ranks.gather(local[inside])
+    if not len(rows):
+        return None
+    ids, order = rows[:, 0], np.argsort(rows[:, 0])
+    bonds = host.bonds()
+    ends = np.zeros((0, 2)) if bonds is None else bonds
+    links = order[np.searchsorted(ids, ends, sorter=order).clip(max=len(ids) - 1)]
+    links = links[(ids[links] == ends).all(axis=1)]
+    if rigid or bonds is None:
+        loose = np.setdiff1d(order, links)
+        loose = loose[(rows[loose, 1] > 0)]
+        loose = loose[np.argsort(ids[loose])]
+        _, firsts, body = np.unique(rows[loose, 1], return_index=True, return_inverse=True)
+        apart = np.linalg.solve(Box(lammps).edges(), (rows[loose, 5:] - rows[loose[firsts][body], 5:]).T)
+        spread = np.bincount(body, np.abs(apart - np.rint(apart)).max(axis=0, initial=0) > _COMPACT)
+        links = np.vstack([links, np.column_stack([loose, loose[firsts][body]])[spread[body] == 0]])
+    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(ids), len(ids)))
+    count, index = csgraph.connected_components(graph, directed=False)
+    return Molecules(index, rows[:, 2].astype(int), rows[:, 3], rows[:, 4], own) if count < len(ids) else None

@@ -1,0 +1,169 @@
+"""The temperature and the volume of a run.
+
+A plain `compute temp` is wrong wherever degrees of freedom are special, and a script's own computes may come and go.
+So a plain one is sampled, and the run's own thermometers are read now and then, for their ratio to it.
+"""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats, State
+from lmpcorr.core.estimation.bounded import BoundedSeries
+from lmpcorr.core.estimation.checks import Check, at_most
+from lmpcorr.core.estimation.replica import steadiness
+from lmpcorr.errors import InputError
+from lmpcorr.host.atoms import Atoms
+from lmpcorr.host.plan import Value, helper_id
+from lmpcorr.host.values import Resolver
+from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.parts import Part
+
+_THERMO, _DEFAULT = "thermo's temp", "thermo_temp"
+#: A script that has one of these needs it.
+_SPECIAL = re.compile(r"temp/(cs|sphere|asphere|body|eff)\b")
+_ORDINARY = re.compile(r"temp(/(com|partial|profile|deform|ramp))?(/kk.*)?$")
+_THERMOSTAT = re.compile(r"(nvt|npt|temp/(berendsen|rescale|csvr|csld))\b")
+_CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
+_AT_REST, _AGREEMENT = 0.005, 0.05
+
+
+class StatePoint(Part):
+    def __init__(self, fix: Fix[Any], nevery: int, temp: float | str | None, volume: float | None) -> None:
+        self._fix, self._lammps, self._given, self._volume = fix, fix.lammps, temp, volume
+        self._series = BoundedSeries(2, capacity=512)
+        own = helper_id(fix.id, "temp")
+        self.commands, self.thermometer = [f"compute {own} all temp"], Value("c", own)
+        # Rigid bodies of finite particles can leave a plain compute with less than no freedom, which is an error.
+        self._padded = any(fix.lammps.setting(f"{kind}_flag") == 1 for kind in ("radius", "ellipsoid"))
+        if self._padded:
+            self.commands.append(f"compute_modify {own} extra/dof {-3 * fix.lammps.lmp.get_natoms()}")
+        if isinstance(temp, str):
+            (self.thermometer,) = Resolver(fix.host, fix.id, nevery).global_values([temp])
+            if not fix.host.computes()[self.thermometer.name][0].startswith("temp"):
+                raise InputError(f"{temp} is no temperature compute; name one of the styles temp or temp/...")
+        self._of_group = helper_id(fix.id, "group_temp")
+        if temp is None and fix.group != "all":
+            name = self._of_group
+            self.commands += [f"compute {name} {fix.group} temp", f"compute_modify {name} extra/dof 0"]
+        #: For each thermometer: the sums of its readings, of the plain one's, of the ratio's square and of the weights.
+        self._sums: dict[str, Floats] = {}
+        self.look()
+
+    @property
+    def count(self) -> int:
+        return self._series.count
+
+    def look(self) -> None:
+        """Find the thermometers of the run, the best first, each with its group."""
+        host, self._computes = self._fix.host, {}
+        if self._given is not None:
+            return
+        fixes, groups = host.fixes(), host.groups()
+        computes = {id: found for id, found in host.computes().items() if not id.startswith("lmpcorr_")}
+        own = [f"{id}_temp" for id, style in fixes.items() if _THERMOSTAT.match(style)]
+        self._special = [
+            id for id, (style, group) in computes.items() if _SPECIAL.match(style) and self._is_most(group)
+        ]
+        found = [*self._special[::-1], *[_DEFAULT] * (not self._special), *(id for id in own if id in computes)]
+        if not set(own) <= set(computes) and not self._special:
+            # fix_modify has given a thermostat one of the script's.
+            ordinary = [id for id, (style, _) in computes.items() if _ORDINARY.match(style)]
+            found += [id for id in ordinary if id.removesuffix("_temp") not in fixes and self._is_most(computes[id][1])]
+        self._computes = {id: groups[computes[id][1]].bit for id in found if id in computes}
+        # LAMMPS charges a constraint to one of its atoms, so the temperature of a part of a molecule means nothing.
+        if self._fix.group != "all" and not any(map(_CONSTRAINT.match, fixes.values())):
+            self._computes[self._of_group] = groups[self._fix.group].bit
+
+    def _is_most(self, name: str) -> bool:
+        group = self._fix.host.groups()[name]
+        count = self._fix.ranks.sum(np.count_nonzero(Atoms(self._lammps).within(group.bit)))
+        return group.dynamic or bool(4 * count >= self._lammps.lmp.get_natoms())
+
+    def patience(self) -> int:
+        if self._fix.host.replays:
+            return 1
+        return 2**31 if self._given is not None else max(16, self.count // 32)
+
+    def add(self, samples: Floats, steps: range) -> None:
+        self._series.add(samples)
+        current = steps[-1] == self._lammps.step and self._lammps.running
+        if self._given is not None or not current or not (plain := samples[-1, 0]) > 0:
+            return
+        readings = {id: self._lammps.scalar(id) for id in self._computes} | {_THERMO: self._fix.host.thermo_temp()}
+        for name, reading in readings.items():
+            if reading is not None:
+                terms = np.array([reading, plain, (reading / plain) ** 2, 1, len(samples)])
+                self._sums[name] = self._sums.get(name, 0) + len(samples) * terms
+
+    def _at_rest(self, bit: int) -> float:
+        atoms = Atoms(self._lammps)
+        moving = atoms["v"][atoms.within(bit)].any(axis=1)
+        total, count = self._fix.ranks.sum([moving.size, np.count_nonzero(moving)]).tolist()
+        return 1 - count / total if total else 0
+
+    def _noise(self, name: str) -> float:
+        """The relative error of a thermometer's ratio."""
+        total, plain, squares, weights, squared_weights = self._sums[name]
+        return (
+            math.sqrt(max(squares / weights * (plain / total) ** 2 - 1, 0) * squared_weights) / weights if total else 0
+        )
+
+    def _chosen(self, plain: float) -> tuple[float, list[Check]]:
+        read = {name: plain * sums[0] / sums[1] for name, sums in self._sums.items()}
+        rest = {id: self._at_rest(bit) for id, bit in self._computes.items() if id in read}
+        sound = [id for id in rest if rest[id] <= _AT_REST]
+        # Unless the script has given thermo another compute, that is thermo_temp, or the same as the plain one.
+        usual = read.get(_DEFAULT, plain)
+        if (
+            _THERMO in read
+            and not math.isclose(read[_THERMO], usual, rel_tol=1e-3)
+            and not (self._padded and self._special)
+        ):
+            sound = [_THERMO, *(id for id in sound if id != _DEFAULT)]
+        advice = "atoms that stand still lower the temperature; use a group of the others, or give temp"
+        checks = [at_most("part of the atoms at rest", 0 if sound else min(rest.values(), default=0), _AT_REST, advice)]
+        used = next(iter(sound or rest), None)
+        others = [name for name in sound[1:] if name != self._of_group]
+        if used and others and read[used] > 0:
+            gap = {name: abs(read[name] / read[used] - 1) for name in others}
+            limit = {name: max(_AGREEMENT, 4 * math.hypot(self._noise(name), self._noise(used))) for name in others}
+            worst = max(others, key=lambda name: gap[name] / limit[name])
+            first, second = (
+                f"{name if name == _THERMO else f'c_{name}'} gives {read[name]:.4g}" for name in (used, worst)
+            )
+            advice = f"{first}, but {second}; equilibrate, or name the right one with temp c_ID"
+            checks.append(at_most("difference between two thermometers", gap[worst], limit[worst], advice))
+        return (read[used] if used else plain), checks
+
+    def fields(self) -> State:
+        """Of a `Replica`."""
+        measured, volume = self._series.mean.tolist()
+        checks = steadiness(*self._series.rows.T)
+        if self._given is None:
+            measured, more = self._chosen(measured)
+            checks += more
+        elif self._padded and not isinstance(self._given, str):
+            measured = math.nan
+        return {
+            "units": self._lammps.units,
+            "dimension": self._lammps.setting("dimension"),
+            "spacing": self._fix.plan.nevery * self._lammps.timestep,
+            "temperature": self._given if isinstance(self._given, float) else float(measured),
+            "volume": self._volume or volume,
+            "setup": {"atoms": self._lammps.lmp.get_natoms()},
+            "checks": checks,
+            "measured": float(measured),
+        }
+
+    def state(self) -> State:
+        return {"state_point": self._series.state(), "thermometers": self._sums, "padded": self._padded}
+
+    def restore(self, state: State, with_histories: bool) -> None:
+        self._series.restore(state["state_point"])
+        self._sums = state.get("thermometers", {})
+        if self._padded and not state.get("padded") and not isinstance(self._given, str):
+            # Its temperatures are on another scale, and the mean of the samples to come will do.
+            self._series = BoundedSeries(2, capacity=512)
