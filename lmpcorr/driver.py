@@ -118,7 +118,9 @@ class Driver:
         return self._call(id, "average/py", [nevery, nfreq, values], keywords)
 
     def transport(self, id: str, property: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Estimate]:
-        """Define a fix transport/py."""
+        """Define a fix transport/py. `species` may be a list of groups."""
+        if isinstance(groups := keywords.get("species"), list | tuple) and groups and not str(groups[0]).isdigit():
+            keywords["species"] = [len(groups), *groups]
         return self._call(id, "transport/py", [property, nevery, nfreq], keywords)
 
     def checkpoint(self) -> None:

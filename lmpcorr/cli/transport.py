@@ -20,8 +20,8 @@ from lmpcorr.formats.reading.cells import is_number, to_float
 from lmpcorr.formats.reading.read import table_of
 from lmpcorr.formats.reading.table import Table, check_finite, clocks, spacing
 from lmpcorr.formats.replica import replica_of
-from lmpcorr.properties import PROPERTIES, Property, property_of
-from lmpcorr.properties.base import Choices, named
+from lmpcorr.properties import PROPERTIES, Property, check_keywords, property_of
+from lmpcorr.properties.base import AXES, Choices, named
 
 _STATE = {"temp": ("temp", "c_thermo_temp", "temperature"), "volume": ("volume", "vol")}
 _PHYSICAL = ("units", "temp", "volume", "norm", "atoms", "dimension")
@@ -48,6 +48,8 @@ def _parse(words: list[str]) -> Namespace:
     add("--atoms", type=count, metavar="N", help="the number of atoms, for --norm yes")
     add("--dimension", type=int, choices=(2, 3), help="of the box (default 3)")
     add("--mean", choices=MEANS, help="keep checks that the flux's mean is zero; subtract is the default for bulk")
+    add("--currents", action="append", default=[], metavar="COL[,COL...]", help="a species' current; once for each")
+    add("--axes", choices=AXES, help="the directions that the value is the mean over")
     add("--tail", choices=("yes", "no"), default="yes", help="no fits a plateau alone, without a slow decay")
     add("--json", action="store_true", help="print the whole report as JSON")
     options = parser.parse_intermixed_args(words)
@@ -62,6 +64,9 @@ def _parse(words: list[str]) -> Namespace:
     if options.norm == "yes" and (options.atoms is None or not property.extensive):
         names = " and ".join(name for name, each in PROPERTIES.items() if each.extensive)
         raise InputError(f"--norm yes is for {names}, and needs --atoms N, the number of atoms")
+    check_keywords(property, ["axes"] * bool(options.axes), "--")
+    if options.currents and "species" not in property.keywords:
+        raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
     if options.units:
         units_of(options.units)
     return options
@@ -89,9 +94,9 @@ def _spacing(options: Namespace, table: Table, remarks: Remarks) -> float:
     return interval(steps[0]) if steps else 1.0
 
 
-def _columns(options: Namespace, table: Table) -> list[int]:
+def _columns(options: Namespace, table: Table, taken: list[int]) -> list[int]:
     state = named(table.names, _STATE["temp"] + _STATE["volume"]) if options.property.physical else []
-    columns = chosen(table, options.columns, state)
+    columns = chosen(table, options.columns, state + taken)
     if own := options.property.columns(table.names, columns if options.columns else None):
         return own
     if table._echoed is not None and not options.columns:
@@ -113,15 +118,19 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
     dimension = options.dimension or 3
     if table.kind != "series":
         remarks.check_series(table)
-    columns = _columns(options, table)
-    check_finite(table, columns, range(len(table.data)))
+    chosen_currents = [chosen(table, [words]) for words in options.currents]
+    columns = _columns(options, table, taken := [i for each in chosen_currents for i in each])
+    if set(columns) & set(taken):
+        raise InputError("a column is both the flux and a current; choose others with --columns and --currents")
+    currents = [table.data[:, each] for each in chosen_currents]
+    check_finite(table, columns + taken, range(len(table.data)))
     values, interval = table.data[:, columns], _spacing(options, table, remarks)
     remarks.note(
         f"{len(values)} rows of {', '.join(table.names[i] for i in columns[:9])}, with a spacing of {interval:.10g}"
     )
     known: State = {"property": property.name, "dimension": dimension, "spacing": interval}
     if not property.physical:
-        return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values))
+        return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values, currents))
     if not options.units:
         raise InputError("give --units, the LAMMPS unit style of its numbers")
     echoed = table._echoed or {}
@@ -135,7 +144,8 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
             "give --norm no, or --norm yes --atoms N"
         )
     temperatures, volumes = (_state(options, table, name) for name in _STATE)
-    flux = Flux.of_array(property.components(values * (options.atoms if options.norm == "yes" else 1), dimension))
+    values = property.components(values * (options.atoms if options.norm == "yes" else 1), dimension)
+    flux = Flux.of_array(values, [current[:, :dimension] for current in currents])
     return Replica(
         **known,
         units=options.units,
@@ -155,8 +165,8 @@ def _from_series(options: Namespace, replica: Replica, remarks: Remarks) -> Repl
     ):
         if given not in (None, getattr(replica, name)):
             raise InputError(f"this series has the {name} {getattr(replica, name)}, not {given}")
-    for name in ("timestep", "columns", "atoms"):
-        if getattr(options, name) is not None:
+    for name in ("timestep", "columns", "atoms", "currents"):
+        if getattr(options, name):
             remarks.warn(f"--{name} is not used, as this series has its own settings")
     remarks.note(f"a series of {replica.property} with a spacing of {replica.spacing:.10g}")
     temperature, volume = options.temp or replica.temperature, options.volume or replica.volume
@@ -189,7 +199,9 @@ def main(words: list[str]) -> int:
     measured = [replica.measured for replica in replicas if replica.measured > 0]
     if measured and max(measured) > 1.1 * min(measured):
         remarks.say(f"warning: the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
-    report = options.property.estimate(replicas, Choices(options.mean, options.prefactor or 1.0, options.tail == "yes"))
+    report = options.property.estimate(
+        replicas, Choices(options.mean, options.prefactor or 1.0, options.tail == "yes", options.axes)
+    )
     emit([reports.report_json(report) if options.json else _text(report)])
     remarks.say("\n    ".join([options.property.headline(report), *options.property.details(report)]))
     remarks.show()

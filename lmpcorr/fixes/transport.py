@@ -14,8 +14,8 @@ from lmpcorr.formats.replica import replica_text
 from lmpcorr.formats.report import report_json
 from lmpcorr.host.plan import VOLUME, Plan
 from lmpcorr.host.values import Resolver
-from lmpcorr.properties import PROPERTIES
-from lmpcorr.properties.base import Choices, Recipe
+from lmpcorr.properties import PROPERTIES, check_keywords
+from lmpcorr.properties.base import AXES, Choices, Recipe
 from lmpcorr.sampling.arguments import CENTRES, FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.gauges import FluxGauge, PathGauge
@@ -31,6 +31,12 @@ def _temp(arguments: Arguments, name: str) -> float | str:
     return arguments.word(name) if arguments.next.startswith("c_") else _POSITIVE.read(arguments, name)
 
 
+def _species(arguments: Arguments, name: str) -> str | list[str]:
+    if not arguments.next.isdigit():
+        return check_choice(name, arguments.word(name), ("auto", "none", "N GROUP ..."))
+    return [arguments.word("a group of species") for _ in range(arguments.integer("N of species"))]
+
+
 def _until(arguments: Arguments, name: str) -> float:
     if not 0 < (value := arguments.number(name)) < 1:
         raise InputError(f"until is a relative error between 0 and 1, not {value:g}; for 5%, write until 0.05")
@@ -44,6 +50,8 @@ _KEYWORDS = {
     "series": PATH,
     "format": dataclasses.replace(FORMAT, default="%.12g"),
     "tail": dataclasses.replace(choice("yes", "no"), free=True),
+    "axes": Keyword(choice(*AXES).read, free=True),
+    "species": Keyword(_species, free=True),
     "temp": Keyword(_temp),
     "volume": _POSITIVE,
     "flux": Keyword(Arguments.values),
@@ -60,17 +68,19 @@ class Transport:
         self._property = property = PROPERTIES[check_choice("property", arguments.word("PROPERTY"), list(PROPERTIES))]
         nevery, nfreq = arguments.schedule()
         self._fix, self._options = fix, (options := arguments.keywords(_KEYWORDS))
-        property.check_keywords([name for name in ("flux", *CENTRES) if options[name] != _KEYWORDS[name].default])
+        check_keywords(property, [name for name in options if options[name] != _KEYWORDS[name].default])
+        self._choices = Choices(tail=options["tail"] == "yes", axes=options["axes"])
         # The fix's own computes may change from version to version; the gauge tells one flux from another.
         arguments.settings |= {"property": property.name, "values": None}
         self._point = point = StatePoint(fix, nevery, options["temp"], options["volume"])
         flux = Resolver(fix.host, fix.id, nevery).global_values(options["flux"] or ())
 
         def revise() -> Recipe:
-            return property.recipe(survey(fix), flux)
+            return property.recipe(survey(fix), flux, options["species"])
 
         recipe = revise()
         self._gauge = FluxGauge(fix, property, recipe, revise) if recipe.values else PathGauge(fix, nevery, options)
+        self._choices.directions(self._gauge.width or fix.lammps.setting("dimension"))
         self._progress = Progress(fix, property, options["until"])
         if (goal := options["until"]) and self._gauge.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
@@ -81,7 +91,7 @@ class Transport:
             nfreq,
             options["start"],
             shape=(6,),
-            values=(point.thermometer, VOLUME, *recipe.values),
+            values=(point.thermometer, VOLUME, *recipe.values, *recipe.velocities),
             helpers=(*point.commands, *recipe.commands),
             looks=True,
             halts=self._progress.may_halt,
@@ -110,7 +120,7 @@ class Transport:
         def on_root() -> dict[str, object]:
             if path := self._options["series"]:
                 self._write_series(path, replica)
-            return self._property.estimate([replica], Choices(tail=self._options["tail"] == "yes")).as_dict()
+            return self._property.estimate([replica], self._choices).as_dict()
 
         return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)
 

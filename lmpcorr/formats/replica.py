@@ -8,6 +8,7 @@ import numpy as np
 from lmpcorr.core.arrays import check_number
 from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError
@@ -22,12 +23,14 @@ def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterato
     data = replica.data
     settings = {name: value for name, value in vars(replica).items() if name != "data"}
     settings["checks"] = [vars(check) for check in replica.checks]
+    settings["species"] = replica.species and [vars(each) for each in replica.species]
     if isinstance(data, Flux):
         settings["flux"] = {name: value for name, value in vars(data).items() if name != "rows"}
         time, values = np.arange(len(data.rows)) * float(data.block), data.rows
-        header = " ".join(["time", *names])
+        header = " ".join(["time", *names, *(f"current{i + 1}_{name}" for i in range(data.currents) for name in names)])
     else:
         settings["origins"] = data.origins.astype(int).tolist()
+        settings["parts"] = [float(number % part) for part in data.parts.ravel()]
         time, values = data.lag, data.msd
         header = " ".join(["Time", *(f"block{i + 1}" for i in range(values.shape[1]))])
     yield f"{SERIES_TITLE}{VERSION} {json.dumps(settings | {'rows': len(values)})}\n# {header}\n"
@@ -50,10 +53,12 @@ def replica_of(table: Table) -> Replica | None:
             raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
         spacing, values = check_number("its spacing", settings["spacing"], positive=True), table.data[:, 1:]
         settings["checks"] = [Check(**check) for check in settings["checks"]]
+        settings["species"] = [Species(**each) for each in settings.get("species") or ()] or None
         if "flux" in settings:
             return Replica(data=Flux(values, **settings.pop("flux")), **settings)
         origins = np.array(settings.pop("origins"), float).reshape(values.shape)
-        return Replica(data=Blocks(np.round(table.data[:, 0] / spacing), values, origins), **settings)
+        parts = np.array(settings.pop("parts", [np.nan] * 3 * values.size), float).reshape(3, *values.shape)
+        return Replica(data=Blocks(np.round(table.data[:, 0] / spacing), values, origins, parts), **settings)
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError):

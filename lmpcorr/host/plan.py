@@ -63,6 +63,19 @@ class Group:
 
 
 @dataclass(frozen=True)
+class HeatFlux:
+    """What a build can do for the heat flux of its present system."""
+
+    #: Whether it has compute heat/flux/py, and the pair styles to which that gives the exact many-body term.
+    compiled: bool = False
+    exact: str = ""
+    #: Why there is no right flux, and what would work.
+    obstacle: str = ""
+    #: Whether compute centroid/stress/atom accepts all fixes.
+    centroid_fixes: bool = True
+
+
+@dataclass(frozen=True)
 class Value:
     """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
 

@@ -17,7 +17,7 @@ from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import LmpcorrError, RunError
 from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import Group, Plan, Source, Staged, Variable
+from lmpcorr.host.plan import Group, HeatFlux, Plan, Source, Staged, Variable
 
 
 def reset_error(before: int, now: int) -> RunError:
@@ -277,8 +277,7 @@ class Host(ABC):
         return self.lammps.function("get_thermo", c_double, c_char_p)(handle, b"temp")
 
     @abstractmethod
-    def many_body(self) -> bool:
-        """Whether the pair style is a many-body potential."""
+    def heat_flux(self) -> HeatFlux: ...
 
     @abstractmethod
     def restart_record(self, id: str, style: str) -> bytes | None:

@@ -1,12 +1,14 @@
 """The transport properties. Each module here has one, and needs neither LAMMPS nor MPI."""
 
 import pkgutil
+from collections.abc import Iterable
 from importlib import import_module
 
 from lmpcorr.core.arrays import check_choice
+from lmpcorr.errors import InputError
 from lmpcorr.properties.base import Property
 
-__all__ = ["PROPERTIES", "Property", "property_of"]
+__all__ = ["PROPERTIES", "Property", "check_keywords", "property_of"]
 
 _MODULES = [import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
 _ALL: dict[str, Property] = {
@@ -18,3 +20,10 @@ PROPERTIES = {name: property for name, property in _ALL.items() if property.phys
 
 def property_of(name: str) -> Property:
     return _ALL[check_choice("property", name, list(_ALL))]
+
+
+def check_keywords(property: Property, given: Iterable[str], prefix: str = "") -> None:
+    for keyword in given:
+        takers = [name for name, each in PROPERTIES.items() if keyword in each.keywords]
+        if takers and keyword not in property.keywords:
+            raise InputError(f"{property.name} takes no {prefix}{keyword}, which is for {', '.join(takers)}; drop it")

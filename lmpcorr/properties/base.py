@@ -1,66 +1,24 @@
 """What a property has to say. The defaults are those of a Green-Kubo integral over a vector."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.estimation.estimate import Report
-from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, integrate
+from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, by_axis, integrate
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
-from lmpcorr.host.plan import Value, helper_id
+from lmpcorr.host.plan import Value
+from lmpcorr.properties.system import Recipe, System
 
+__all__ = ["AXES", "Choices", "Property", "Recipe", "System", "named"]
 
-@dataclass(frozen=True)
-class Makeup:
-    """What the group's molecules are like."""
-
-    #: For this rank's atoms: their share, by mass, of their molecule's net charge. None if there are no molecules.
-    carried: Floats | None = None
-    #: The number of molecules that have a net charge.
-    ions: int = 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class System:
-    """What a run contains, as seen from the fix `id` and its group."""
-
-    id: str
-    group: str
-    ntypes: int
-    charged: bool
-    bonded_terms: int
-    fix_styles: tuple[str, ...]
-    many_body: bool
-    #: This takes a look at every bond, so it is done only on demand.
-    makeup: Callable[[], Makeup]
-
-    def name(self, role: str) -> str:
-        """The ID of a compute or variable of the fix's own."""
-        return helper_id(self.id, role)
-
-    def vector(self, role: str, length: int) -> tuple[Value, ...]:
-        return tuple(Value("c", self.name(role), (i + 1,)) for i in range(length))
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How LAMMPS is to make a flux, and whether it can. Without values, the atoms' paths are followed."""
-
-    values: Sequence[Value] = ()
-    commands: Sequence[str] = ()
-    checks: Sequence[Check] = ()
-    #: Numbers for this rank's atoms, by the ID of a `fix store/state` among the commands.
-    stores: Mapping[str, Floats] = field(default_factory=dict)
-    #: Tells fluxes of one property apart, whose samples must not be mixed; and how the log describes this one.
-    kind: str = ""
-    sentence: str = ""
+AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
 
 
 @dataclass(frozen=True)
@@ -70,6 +28,13 @@ class Choices:
     mean: str | None = None
     prefactor: float = 1.0
     tail: bool = True
+    axes: str | None = None
+
+    def directions(self, width: int) -> list[int]:
+        """Those that the value is the mean over, among the `width` that there are."""
+        if self.axes and "xyz".index(self.axes[-1]) >= width:
+            raise InputError(f"axes {self.axes} is beyond the {width} directions that there are; use {'xyz'[:width]}")
+        return ["xyz".index(axis) for axis in self.axes or "xyz"[:width]]
 
 
 def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -86,6 +51,8 @@ class Property:
     #: The numbers of values that a flux may have, and what they are.
     widths: tuple[int, ...] = (1, 2, 3)
     flux_text: str
+    #: Those that it takes, of the keywords that not all properties do.
+    keywords: tuple[str, ...] = ("flux", "tail", "axes")
     #: Whether it has units; whether its flux grows with the system; whether that has a mean of zero.
     physical = extensive = zero_mean = True
     #: Whether only a fluid has it.
@@ -124,18 +91,22 @@ class Property:
         ]
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         zero_mean = choices.mean == "keep" if choices.mean else self.zero_mean
-        return integrate(fluxes, factors, replicas[0].spacing, zero_mean, choices.tail)
+        if "axes" not in self.keywords:
+            return integrate(fluxes, factors, replicas[0].spacing, zero_mean, choices.tail)
+        chosen = [flux.along(choices.directions(flux.width)) for flux in fluxes]
+        found = integrate(chosen, factors, replicas[0].spacing, zero_mean, choices.tail)
+        return replace(found, axes=by_axis(fluxes, factors, replicas[0].spacing, choices.tail))
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         """With what the run's other estimates add to it."""
         return report
 
-    def check_keywords(self, given: Sequence[str]) -> None:
-        if set(given) & {"per", "drift"}:
-            raise InputError(f"per and drift are for diffusion; drop them for {self.name}")
-
-    def recipe(self, system: System, given: Sequence[Value]) -> Recipe:
-        return Recipe(given) if given else self.flux(system)
+    def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
+        """`species` is auto, none or groups."""
+        recipe = Recipe(given) if given else self.flux(system)
+        if "species" not in self.keywords or (species or ("none" if given else "auto")) == "none":
+            return recipe
+        return system.with_currents(recipe, () if species is None or isinstance(species, str) else species)
 
     def estimate(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         """The report on replicas that are alike."""
@@ -156,7 +127,9 @@ class Property:
             dimension=first.dimension,
             spacing=first.spacing,
             replicas=len(replicas),
-            note=self.note,
+            note=found.note or self.note,
+            species=list(first.species) if first.species else None,
+            flux=first.sentence,
             lengthen=found.lengthen if all(check.passed for check in own) else None,
         )
 
@@ -178,4 +151,6 @@ class Property:
             lines.append(f"{report.model}{window}; {report.samples} samples; correlation time {time}")
         if math.isfinite(report.temperature):
             lines.append(f"temperature {report.temperature:.6g}, volume {report.volume:.6g}")
+        if report.axes and report.model:
+            lines.append("; ".join(f"{axis}: {self.quote(report, **vars(each))}" for axis, each in report.axes.items()))
         return [*lines, *filter(None, [report.note]), *map(str, report.checks)]

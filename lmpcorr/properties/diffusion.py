@@ -8,7 +8,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.diffusion import Blocks, slope_of
-from lmpcorr.core.estimation.estimate import FiniteSize, Report
+from lmpcorr.core.estimation.estimate import FiniteSize, Quantity, Report
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
@@ -26,10 +26,7 @@ _EXPLANATION = (
 class Diffusion(Property):
     name, title, si_units, extensive = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s"), False
     error_power = 0.5
-
-    def check_keywords(self, given: Sequence[str]) -> None:
-        if "flux" in given:
-            raise InputError("diffusion comes from the atoms' paths, and takes no flux; drop that keyword")
+    keywords = ("per", "drift", "axes", "tail")
 
     def flux(self, system: System) -> Recipe:
         return Recipe()
@@ -43,8 +40,14 @@ class Diffusion(Property):
         first, units = replicas[0], units_of(replicas[0].units)
         runs = [replica.data for replica in replicas if isinstance(replica.data, Blocks)]
         speed = float(np.mean([replica.mean_square_speed for replica in replicas]))
-        found = slope_of(runs, first.spacing, first.dimension, units.length * units.speed, speed)
-        return replace(found, finite_size=FiniteSize(_EXPLANATION))
+        directions = choices.directions(first.dimension)
+        if len(directions) < first.dimension:
+            runs = [replace(run, msd=run.parts[directions].sum(axis=0)) for run in runs]
+            if any(np.isnan(run.msd).any() for run in runs):
+                raise InputError("these samples were saved without their directions; drop axes, or start afresh")
+        found = slope_of(runs, first.spacing, len(directions), units.length * units.speed, speed)
+        axes = {axis: (found.axes or {}).get(axis, Quantity(math.nan, math.nan)) for axis in "xyz"[: first.dimension]}
+        return replace(found, axes=axes, finite_size=FiniteSize(_EXPLANATION))
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         viscosity = next((other for other in others if other.property == "viscosity" and other.value > 0), None)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lmpcorr.core.estimation.checks import at_least
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
@@ -27,7 +27,7 @@ class Electrical(Property):
                 f"the atoms of group {system.group} have no charges; use an atom style that has them, "
                 "and set them before this fix, or give flux"
             )
-        makeup, store = system.makeup(), system.name("charge")
+        makeup, store = system.makeup(()), system.name("charge")
         charge = "q" if makeup.carried is None else f"f_{store}"
         commands = [f"variable {system.name(f'q{axis}')} atom {charge}*v{axis}" for axis in "xyz"]
         currents = " ".join(f"v_{system.name(f'q{axis}')}" for axis in "xyz")
@@ -47,7 +47,11 @@ class Electrical(Property):
     def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         found = super().findings(replicas, choices)
         neutral = any(check.name == _CARRIERS and not check.passed for each in replicas for check in each.checks)
-        return replace(found, value=0.0, error=0.0, checks=()) if neutral else found
+        return (
+            replace(found, value=0.0, error=0.0, checks=(), axes=dict.fromkeys(found.axes or (), Quantity(0.0, 0.0)))
+            if neutral
+            else found
+        )
 
     def factor(self, units: Units, point: Replica) -> float:
         return (units.charge * units.speed) ** 2 / (point.volume * units.length**point.dimension)

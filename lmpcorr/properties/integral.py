@@ -11,6 +11,7 @@ from lmpcorr.properties.base import Choices, Property
 class Integral(Property):
     name = title = "integral"
     physical = extensive = False
+    keywords = ("tail", "species")
 
     def estimate(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]

@@ -1,6 +1,7 @@
 """What fix transport/py keeps of a run: a flux, or the atoms' paths."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.diffusion import MAX_BLOCKS, Blocks
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.errors import InputError, RunError
+from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flow import Flow
@@ -25,8 +27,17 @@ class FluxGauge(Part):
     def __init__(self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe]) -> None:
         self._fix, self._property, self._recipe, self._revise = fix, property, recipe, revise
         self._dimension = fix.lammps.setting("dimension")
-        self.width = property.components(np.zeros((0, len(recipe.values))), self._dimension).shape[1]
-        self._series, self._flow = BoundedSeries(self.width), Flow(fix) if property.flows else None
+        values = len(recipe.values) if recipe.mixing is None else recipe.mixing.shape[1]
+        self.width = property.components(np.zeros((0, values)), self._dimension).shape[1]
+        if recipe.masses and self.width != self._dimension:
+            raise InputError(
+                f"species needs a flux with all {self._dimension} directions; give them, and choose with axes"
+            )
+        self._currents, self._bit = len(recipe.masses), fix.host.groups()[fix.group].bit
+        self._series, self._flow = (
+            BoundedSeries(self.width * (1 + self._currents)),
+            Flow(fix) if property.flows else None,
+        )
         self.names, self.sampled = property.labels(self.width), State(stores=recipe.stores)
         self.faults: list[Check] = []
         self._note(recipe.checks)
@@ -50,7 +61,9 @@ class FluxGauge(Part):
             recipe = None
         if not self._series.count:
             self.faults = []
-        if recipe and (recipe.commands, recipe.values) == (self._recipe.commands, self._recipe.values):
+        if recipe and (recipe.commands, recipe.velocities) == (self._recipe.commands, self._recipe.velocities):
+            if recipe.sentence != self._recipe.sentence:
+                self._fix.log(recipe.sentence)
             self._recipe = recipe
             self._fix.lammps.fill(recipe.stores)
             self._note(recipe.checks)
@@ -63,7 +76,13 @@ class FluxGauge(Part):
             self._fix.warn(f"samples were missed before step {step}; the series is joined across such gaps")
 
     def add(self, samples: Floats, steps: range) -> None:
-        self._series.add(self._property.components(samples, self._dimension))
+        recipe = self._recipe
+        flux, velocities = samples[:, : len(recipe.values)], samples[:, len(recipe.values) :]
+        flux = self._property.components(flux if recipe.mixing is None else flux @ recipe.mixing, self._dimension)
+        if self._currents:
+            currents = velocities.reshape(len(flux), -1, 3)[:, :, : self.width] * np.array(recipe.masses)[:, None]
+            flux = np.hstack([flux, currents.reshape(len(flux), -1)])
+        self._series.add(flux)
         if self._flow:
             self._flow.mark(self._series.count)
 
@@ -73,18 +92,46 @@ class FluxGauge(Part):
             raise RunError(
                 f"the mean temperature is {point['temperature']:g}, but must be above 0; heat the group, or give temp"
             )
+        self._note([*self._checks, *self._running_checks()])
         checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
-        return point | {"data": Flux.of(self._series), "checks": checks, "setup": setup}
+        described = {"species": self._recipe.species, "sentence": self._recipe.sentence or None}
+        return point | described | {"data": self._flux(point["temperature"]), "checks": checks, "setup": setup}
+
+    def _running_checks(self) -> Iterator[Check]:
+        lammps, recipe = self._fix.lammps, self._recipe
+        if recipe.whole and self._fix.group != "all":
+            atoms = Atoms(lammps)
+            count = int(self._fix.ranks.sum(np.count_nonzero(atoms["v"][~atoms.within(self._bit)].any(axis=1))))
+            advice = "the atoms outside the group carry heat too, and a part has no conductivity of its own; use all"
+            yield at_most("moving atoms outside the group", count, 0, advice)
+        if recipe.watchdog:
+            advice = "the pair style's forces are not the slope of its per-atom energies, so it has no exact heat flux"
+            yield at_most("samples without a right heat flux", lammps.scalar(recipe.watchdog) or 0, 0, advice)
+
+    def _flux(self, temperature: float) -> Flux:
+        """A current that is conserved holds rounding errors alone, and would cost the fit a degree of freedom."""
+        flux, lammps = Flux.of(self._series, self._currents), self._fix.lammps
+        thermal = np.repeat(self._recipe.masses[: self._currents], self.width) * temperature * lammps.number("boltz")
+        moves = self._series.variance[self.width :] > 1e-6 * thermal / lammps.number("mvv2e")
+        return flux if moves.all() else dataclasses.replace(flux, rows=flux.rows * [*[True] * self.width, *moves])
 
     def state(self) -> State:
         own = {"flux": self._series.state(), "kind": self._recipe.kind, "faults": list(map(vars, self.faults))}
         return own | (self._flow.state() if self._flow else {})
 
     def restore(self, state: State, with_histories: bool) -> None:
+        # The first releases kept no currents.
+        currents = state["flux"]["rows"].shape[1] // self.width - 1
         if state.get("kind", "") != self._recipe.kind:
-            self._fix.warn("the saved samples are of another flux than this job's, so the series starts afresh")
-            return
+            return self._fix.warn("the saved samples are of another flux than this job's, so the series starts afresh")
+        if currents != self._currents and (currents or len(self._recipe.species or ()) > 1):
+            return self._fix.warn(
+                "the saved samples lack the currents of this job's species, so the series starts afresh"
+            )
+        if currents != self._currents:
+            self._fix.warn("the saved samples lack the current, so the series goes on without; keep the momentum at 0")
+            self._currents = 0
         self._series.restore(state["flux"])
         self.faults += [Check(**check) for check in state.get("faults", [])]
         self._note(self._checks)
@@ -106,7 +153,7 @@ class PathGauge(Paths):
 
     def _now(self) -> Floats:
         count, sums = self.totals()
-        return np.array([count, sums.sum(axis=1)])
+        return np.array([count, sums.sum(axis=1), *sums.T])
 
     def patience(self) -> int:
         return min(super().patience(), self._blocks["size"] - self._blocks["count"] % self._blocks["size"])
@@ -122,16 +169,19 @@ class PathGauge(Paths):
 
     def fields(self, point: State) -> State:
         # The samples after the last whole block join it.
-        origins, sums = np.stack([*self._blocks["totals"][:-1], self._now()], axis=1)
+        data = Blocks.of_totals(self._lag, np.array([*self._blocks["totals"][:-1], self._now()]))
         lightness = float(self._ranks.sum(np.sum(1 / self.stream.masses))) / self.stream.nbodies
         speed = self._lammps.number("boltz") * point["temperature"] * lightness / self._lammps.number("mvv2e")
         setup = point["setup"] | {"group size": self.stream.natoms} | self._centres
-        data = Blocks.of_totals(self._lag, origins, sums)
         return point | {"data": data, "setup": setup, "mean_square_speed": speed}
 
     def state(self) -> State:
         return {"blocks": self._blocks, "paths": super().state()}
 
     def restore(self, state: State, with_histories: bool) -> None:
-        self._blocks = state["blocks"]
+        # The first releases kept no directions.
+        totals = [
+            np.pad(each, [(0, 5 - len(each)), (0, 0)], constant_values=np.nan) for each in state["blocks"]["totals"]
+        ]
+        self._blocks = state["blocks"] | {"totals": totals}
         super().restore(state["paths"], with_histories)

@@ -1,40 +1,104 @@
 """Looking at what a run contains, for the properties."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from lmpcorr.core.arrays import Floats, Ints, check_choice
+from lmpcorr.core.estimation.estimate import Species
+from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
-from lmpcorr.host.molecules import find_molecules
-from lmpcorr.properties.base import Makeup, System
+from lmpcorr.host.molecules import Molecules, find_molecules
+from lmpcorr.properties.system import MAX_SPECIES, Makeup, System
 from lmpcorr.sampling.fix import Fix
+
+CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 
 
 def survey(fix: Fix[Any]) -> System:
-    host, lammps, ranks = fix.host, fix.lammps, fix.ranks
-    atoms, group = Atoms(lammps), host.groups()[fix.group]
+    lammps, atoms, group = fix.lammps, Atoms(fix.lammps), fix.host.groups()[fix.group]
     # A dynamic group is empty until a run, and may get any atom.
     inside = atoms.within(1 if group.dynamic else group.bit)
-    styles = tuple(style for id, style in host.fixes().items() if not id.startswith("lmpcorr_"))
-
-    def makeup() -> Makeup:
-        molecules = find_molecules(host, inside, any(style.startswith("rigid") for style in styles))
-        if molecules is None:
-            return Makeup()
-        net, carried = molecules.total(molecules.charges), np.zeros(len(inside))
-        # Data files round the charges.
-        net[np.abs(net) <= 1e-3 * molecules.total(np.abs(molecules.charges))] = 0
-        carried[inside] = ((net / molecules.total(molecules.masses))[molecules.index] * molecules.masses)[molecules.own]
-        return Makeup(carried, int(np.count_nonzero(net)))
-
-    types = ranks.max(np.bincount(atoms["type"][inside], minlength=lammps.setting("ntypes") + 1))
+    constraints = [style for style in fix.host.fixes().values() if CONSTRAINT.match(style)]
     return System(
         id=fix.id,
         group=fix.group,
-        ntypes=int(np.count_nonzero(types)),
-        charged=lammps.setting("q_flag") == 1 and ranks.any(bool(atoms["q"][inside].any())),
-        bonded_terms=sum(lammps.count(name) for name in ("nbonds", "nangles", "ndihedrals", "nimpropers")),
-        fix_styles=styles,
-        many_body=host.many_body(),
-        makeup=makeup,
+        charged=lammps.setting("q_flag") == 1 and fix.ranks.any(bool(atoms["q"][inside].any())),
+        molecular=lammps.setting("molecule_flag") == 1 or bool(constraints),
+        angled=bool(constraints) or any(lammps.count(name) for name in ("nangles", "ndihedrals", "nimpropers")),
+        heat_flux=cache(fix.host.heat_flux),
+        makeup=lambda groups: _makeup(fix, inside, any(style.startswith("rigid") for style in constraints), groups),
     )
+
+
+def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str]) -> Makeup:
+    atoms, molecules = Atoms(fix.lammps), find_molecules(fix.host, inside, rigid)
+    labels, shares, carried, ions = atoms["type"] * inside, np.ones(len(inside)), None, 0
+    names = [f"type {i + 1}" for i in range(fix.lammps.setting("ntypes"))]
+    if molecules:
+        own, net, carried = molecules.index[molecules.own], molecules.total(molecules.charges), np.zeros(len(inside))
+        # Data files round the charges.
+        net[np.abs(net) <= 1e-3 * molecules.total(np.abs(molecules.charges))] = 0
+        carried[inside] = (net / molecules.total(molecules.masses))[own] * molecules.masses[molecules.own]
+        kinds, names = _kinds(molecules)
+        labels[inside], shares[inside], ions = (
+            kinds[own] + 1,
+            1 / np.bincount(molecules.index)[own],
+            int((net != 0).sum()),
+        )
+    if groups:
+        labels, names = _labels_of(fix, inside, groups), [*groups, "the rest"]
+    charges = atoms["q"] if fix.lammps.setting("q_flag") == 1 else 0 * shares
+    totals = [np.bincount(labels, weights, len(names) + 1)[1:] for weights in (shares, atoms.masses(), charges)]
+    counts, masses, net = fix.ranks.sum(np.array(totals, float))
+    present = np.flatnonzero(counts)
+    if not groups and len(present) <= MAX_SPECIES:
+        names = [_group_of(fix, labels == i + 1) or name if i in present else name for i, name in enumerate(names)]
+    species = [
+        Species(names[i], round(counts[i]), masses[i] / counts[i], round(net[i] / counts[i], 9) + 0) for i in present
+    ]
+    if molecules or groups or len(names) > MAX_SPECIES:
+        labels = np.searchsorted(present + 1, labels, side="right") * (labels > 0)
+        return Makeup(species, labels.astype(float), carried, ions, masses[present].tolist())
+    return Makeup(species, masses=masses.tolist())
+
+
+def _kinds(molecules: Molecules) -> tuple[Ints, list[str]]:
+    """Each molecule's kind, told by its atom types and ordered by the lowest; and the kinds' names."""
+    marks = np.random.default_rng(0).integers(2**28, size=molecules.types.max() + 1)
+    signatures: Floats = molecules.total(marks[molecules.types].astype(float))
+    _, examples, kinds = np.unique(signatures, return_index=True, return_inverse=True)
+    order = np.argsort(molecules.index, kind="stable")
+    bounds = np.searchsorted(molecules.index, [examples, examples + 1], sorter=order).T
+    formulas = [sorted(Counter(molecules.types[order[start:stop]].tolist()).items()) for start, stop in bounds]
+    names = [
+        f"type {formula[0][0]}"
+        if sum(count for _, count in formula) == 1
+        else "types " + "+".join(f"{type}x{count}".removesuffix("x1") for type, count in formula)
+        for formula in sorted(formulas)
+    ]
+    return np.argsort(sorted(range(len(formulas)), key=formulas.__getitem__))[kinds], names
+
+
+def _group_of(fix: Fix[Any], members: np.ndarray) -> str | None:
+    """A group of the script that has just these atoms."""
+    groups, atoms = fix.host.groups(), Atoms(fix.lammps)
+    differs = fix.ranks.max([int((atoms.within(group.bit) != members).any()) for group in groups.values()])
+    return next((name for name, other in zip(groups, differs, strict=True) if not other and name != "all"), None)
+
+
+def _labels_of(fix: Fix[Any], inside: np.ndarray, names: Sequence[str]) -> Ints:
+    groups, atoms, labels = fix.host.groups(), Atoms(fix.lammps), np.zeros(len(inside), np.int64)
+    for label, name in enumerate(names, 1):
+        group = groups[check_choice("group", name, [each for each in groups if not each.startswith("lmpcorr_")])]
+        members = atoms.within(group.bit) & inside
+        if group.dynamic or not fix.ranks.any(bool(members.any())):
+            raise InputError(f"species: group {name} is dynamic, or has no atoms in {fix.group}; name static groups")
+        if fix.ranks.any(bool(labels[members].any())):
+            raise InputError(f"species: group {name} shares atoms with another; give each atom to one species")
+        labels[members] = label
+    return np.where(inside & (labels == 0), len(names) + 1, labels)

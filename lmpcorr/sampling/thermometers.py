@@ -20,13 +20,13 @@ from lmpcorr.host.plan import Value, helper_id
 from lmpcorr.host.values import Resolver
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part
+from lmpcorr.sampling.survey import CONSTRAINT
 
 _THERMO, _DEFAULT = "thermo's temp", "thermo_temp"
 #: A script that has one of these needs it.
 _SPECIAL = re.compile(r"temp/(cs|sphere|asphere|body|eff)\b")
 _ORDINARY = re.compile(r"temp(/(com|partial|profile|deform|ramp))?(/kk.*)?$")
 _THERMOSTAT = re.compile(r"(nvt|npt|temp/(berendsen|rescale|csvr|csld))\b")
-_CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 _AT_REST, _AGREEMENT = 0.005, 0.05
 
 
@@ -74,7 +74,7 @@ class StatePoint(Part):
             found += [id for id in ordinary if id.removesuffix("_temp") not in fixes and self._is_most(computes[id][1])]
         self._computes = {id: groups[computes[id][1]].bit for id in found if id in computes}
         # LAMMPS charges a constraint to one of its atoms, so the temperature of a part of a molecule means nothing.
-        if self._fix.group != "all" and not any(map(_CONSTRAINT.match, fixes.values())):
+        if self._fix.group != "all" and not any(map(CONSTRAINT.match, fixes.values())):
             self._computes[self._of_group] = groups[self._fix.group].bit
 
     def _is_most(self, name: str) -> bool:

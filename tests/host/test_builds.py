@@ -126,17 +126,3 @@ def test_an_old_wheel_is_told_what_to_install(plugin):
 def test_without_the_plugin_the_other_route_is_taken_in_one_line(invoke):
     output = invoke.run(LIQUID, LMPCORR_ROUTE="", LMPCORR_LAMMPS_INCLUDE="nowhere")
     assert re.search("takes the invoke route, as (this LAMMPS lacks the PLUGIN|LAMMPS's headers are not in)", output)
-
-
-def test_many_body_is_not_guessed_from_the_name(sim):
-    script = "units metal\n" + LIQUID.replace("lj/cut 2.0", "hybrid lj/cut 2.0").replace("* * 1.0", "* * lj/cut 1.0")
-    sim.program(
-        f"""
-        lmp = lmpcorr.open_lammps(["-log", "none"])
-        host = lmpcorr.attach(lmp)._host
-        lmp.commands_string({script!r})
-        assert not host.many_body()
-        lmp.commands_string("pair_style sw\\npair_coeff * * Si.sw Si Si")
-        assert host.many_body()
-        """
-    )

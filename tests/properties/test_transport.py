@@ -165,28 +165,12 @@ def test_what_is_flagged(sim):
     script = "fix k all transport/py thermal 2 2000 file k\nfix D all transport/py diffusion 2 2000 file D\n"
     script += "fix e all transport/py electrical 2 2000 file e\nfix few all transport/py bulk 100 2000 file few\n"
     output = sim.run(MIXTURE + "fix heat all temp/berendsen 10 20 0.5\n" + script + "run 2000\n")
-    assert "WARNING: fix k: converged will stay 0: in a mixture" in output
-    assert {"atom types", "relative temperature drift"} <= set(failed(report(sim, "k")))
+    assert "at zero flow of" in output and "relative temperature drift" in failed(report(sim, "k"))
     assert "drift subtract" in failed(report(sim, "D"))["range of diffusive lags"]
     assert "mean flux in standard errors" in failed(report(sim, "e"))
     assert "too few samples; run about" in failed(report(sim, "few"))["samples"] and report(sim, "few")["value"] is None
     sim.run(LIQUID + "velocity all scale 0.1\nfix D all transport/py diffusion 5 5000 file D\nrun 5000\n")
     assert "solid" in report(sim, "D")["advice"][0]
-
-
-def test_a_heat_flux_that_lammps_gets_wrong(sim):
-    fix = "fix k all transport/py thermal 1 10 file k\nrun 10\n"
-    bonded = "atom_style bond\n" + LIQUID.replace(
-        "2 box", "2 box bond/types 1 extra/bond/per/atom 1 extra/special/per/atom 2"
-    )
-    sim.run(bonded + "bond_style harmonic\nbond_coeff 1 1 1\ncreate_bonds single/bond 1 1 2\n" + fix)
-    assert "centroid/stress/atom" in failed(report(sim, "k"))["bonded terms and constraints"]
-    silicon = "units metal\nlattice diamond 5.43\nregion box block 0 2 0 2 0 2\ncreate_box 1 box\ncreate_atoms 1 box\n"
-    silicon += "mass 1 28\nvelocity all create 300 1\npair_style hybrid/overlay zero 3 sw\npair_coeff * * zero\n"
-    sim.run(silicon + "pair_coeff * * sw Si.sw Si\n" + fix)
-    assert set(failed(report(sim, "k"))) == {"samples", "many-body potentials"}
-    sim.run(silicon.split("pair_style")[0] + "pair_style sw\npair_coeff * * Si.sw Si\n" + fix)
-    assert "many-body potentials" in failed(report(sim, "k"))
 
 
 def test_frozen_atoms_and_a_run_that_ends_between_outputs(sim):

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import at_least, at_most, longer, too_few
-from lmpcorr.core.estimation.estimate import MsdCurves, Report
+from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
@@ -29,19 +29,24 @@ class Blocks:
     #: Of the shape (lags, blocks).
     msd: Floats
     origins: Floats
+    #: The parts of x, y and z, of the shape (3, lags, blocks); nan if they were not kept.
+    parts: Floats
 
     @classmethod
-    def of_totals(cls, lag: Floats, origins: Floats, sums: Floats) -> "Blocks":
-        """From the totals up to the end of each block, of the shape (blocks, lags)."""
-        origins, sums = (np.diff(totals, axis=0, prepend=0).T for totals in (origins, sums))
+    def of_totals(cls, lag: Floats, totals: Floats) -> "Blocks":
+        """From the origins, the sum and its three parts up to each block's end, of the shape (blocks, 5, lags)."""
+        origins, *sums = np.diff(totals, axis=0, prepend=0).transpose(1, 2, 0)
         reached = (origins > 0).all(axis=1)
-        return cls(lag[reached], sums[reached] / origins[reached], origins[reached])
+        means = np.array(sums)[:, reached] / origins[reached]
+        return cls(lag[reached], means[0], origins[reached], means[1:])
 
     def merged(self) -> "Blocks":
         """Half as many blocks; an odd one joins the last."""
         starts = np.arange(0, max(self.msd.shape[1] - 1, 1), 2)
-        sums, origins = (np.add.reduceat(each, starts, axis=1) for each in (self.msd * self.origins, self.origins))
-        return Blocks(self.lag, sums / origins, origins)
+        origins, sums, parts = (
+            np.add.reduceat(each * self.origins, starts, axis=-1) for each in (1, self.msd, self.parts)
+        )
+        return Blocks(self.lag, sums / origins, origins, parts / origins)
 
 
 @dataclass(frozen=True)
@@ -98,9 +103,8 @@ def _choose(windows: Sequence[_Window]) -> tuple[_Window, float]:
 
 def _pooled(runs: Sequence[Blocks]) -> Blocks:
     n = min(len(run.lag) for run in runs)
-    return Blocks(
-        runs[0].lag[:n], np.hstack([run.msd[:n] for run in runs]), np.hstack([run.origins[:n] for run in runs])
-    )
+    arrays = ([getattr(run, name)[..., :n, :] for run in runs] for name in ("msd", "origins", "parts"))
+    return Blocks(runs[0].lag[:n], *(np.concatenate(each, axis=-1) for each in arrays))
 
 
 def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: float, mean_square_speed: float) -> Report:
@@ -133,11 +137,17 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
     ]
     factor = 1 / (2 * dimension * spacing)
     # An error from few blocks is uncertain itself. This makes ±1.96 errors a 95% interval all the same.
-    error = window.error * stdtrit(count - 1, 0.975) / 1.959964
+    widening = float(stdtrit(count - 1, 0.975)) / 1.959964
+    inside = (blocks.lag >= window.first) & (blocks.lag <= window.last)
+    line, axes = np.linalg.pinv(np.vander(blocks.lag[inside], 2))[0] * scale / (2 * spacing), {}
+    for axis, part in zip("xyz", blocks.parts[:, inside], strict=True):
+        value = float(line @ np.average(part, axis=1, weights=blocks.origins[inside]))
+        axes[axis] = Quantity(value, widening * _spread(line @ part, blocks.origins[0]))
     return Report(
         checks=tuple(checks),
         value=scale * factor * window.slope,
-        error=float(scale * factor * error),
+        error=scale * factor * window.error * widening,
+        axes=axes,
         correlation_time=factor * window.slope / mean_square_speed if mean_square_speed > 0 else math.nan,
         samples=samples,
         lengthen=4.0,

@@ -30,6 +30,22 @@ class MsdCurves:
 
 
 @dataclass(frozen=True)
+class Quantity:
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Species:
+    """A kind of molecule, with the mass and the charge of one, in the run's units."""
+
+    name: str
+    count: int
+    mass: float
+    charge: float
+
+
+@dataclass(frozen=True)
 class FiniteSize:
     explanation: str
     correction: float | None = None
@@ -61,6 +77,9 @@ class Report:
     curves: SpectrumCurves | MsdCurves | None = None
     finite_size: FiniteSize | None = None
     note: str | None = None
+    axes: dict[str, Quantity] | None = None
+    species: list[Species] | None = None
+    flux: str | None = None
     #: How many times as long the run has to be for a verdict, if its length is all that it lacks.
     lengthen: float | None = None
     until: float | None = None
@@ -94,6 +113,11 @@ class Report:
             known["curves"] = (MsdCurves if "msd" in curves else SpectrumCurves)(**curves)
         if term := entries.get("finite_size"):
             known["finite_size"] = FiniteSize(**term)
+        if axes := entries.get("axes"):
+            numbers = {axis: np.array([each["value"], each["error"]], float).tolist() for axis, each in axes.items()}
+            known["axes"] = {axis: Quantity(*pair) for axis, pair in numbers.items()}
+        if species := entries.get("species"):
+            known["species"] = [Species(**each) for each in species]
         return cls(**known)
 
 

@@ -12,13 +12,13 @@ from lmpcorr.core.arrays import Floats, as_series, check_choice, check_number
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.estimation.bounded import CAPACITY, BoundedSeries, coarsened
 from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer, too_few
-from lmpcorr.core.estimation.estimate import Estimate, Report, SpectrumCurves
+from lmpcorr.core.estimation.estimate import Estimate, Quantity, Report, SpectrumCurves
 from lmpcorr.core.estimation.plateau import Fit, fit_plateau, logarithms
-from lmpcorr.core.estimation.spectrum import Spectrum, binned, periodogram
+from lmpcorr.core.estimation.spectrum import Spectrum, binned, complement, periodogram
 from lmpcorr.core.records import running_integral
 from lmpcorr.errors import InputError
 
-MIN_SAMPLES = 256
+MIN_SAMPLES, MAX_CURRENTS = 256, 32
 #: For a verdict: the samples in all components, the frequencies in the fit's band, and the largest relative error.
 _AMOUNT, _FREQUENCIES, _LOOSEST = 20_000, 40, 0.2
 #: The error of a fit with a slow part falls about as the samples to this power, as each longer run opens slower times.
@@ -32,26 +32,52 @@ _CURVE_POINTS = 200
 class Flux:
     """One unbroken run's components, each an independent estimate of the same function."""
 
-    #: Means of `block` raw samples each.
+    #: Means of `block` raw samples each: the components, and then as many of each current that is to be taken out.
     rows: Floats
     block: int
     #: Of the raw samples: their number and, averaged over the components, the variance and the mean squared step.
     samples: int
     variance: float
     roughness: float
+    currents: int = 0
 
     @classmethod
-    def of(cls, series: BoundedSeries) -> "Flux":
-        moments = float(series.variance.mean()), float(series.roughness.mean())
-        return cls(series.rows, series.block, series.count, *moments)
+    def of(cls, series: BoundedSeries, currents: int = 0) -> "Flux":
+        width = series.rows.shape[1] // (1 + currents)
+        moments = float(series.variance[:width].mean()), float(series.roughness[:width].mean())
+        return cls(series.rows, series.block, series.count, *moments, currents)
+
+    @property
+    def width(self) -> int:
+        return self.rows.shape[1] // (1 + self.currents)
+
+    def along(self, axes: Sequence[int]) -> "Flux":
+        """Some of the components."""
+        spread = self.rows[:, : self.width].var(axis=0) if len(self.rows) else np.zeros(self.width)
+        share = spread[list(axes)].mean() / spread.mean() if spread.any() else 1
+        columns = [i * self.width + axis for i in range(1 + self.currents) for axis in axes]
+        return replace(
+            self, rows=self.rows[:, columns], variance=share * self.variance, roughness=share * self.roughness
+        )
 
     @classmethod
-    def of_array(cls, samples: Floats) -> "Flux":
+    def of_array(cls, samples: Floats, currents: Sequence[Floats] = ()) -> "Flux":
+        for current in currents:
+            if current.shape != samples.shape:
+                raise InputError(
+                    f"a current has {len(current)} samples of {current.shape[1]} components, and the flux has "
+                    f"{len(samples)} of {samples.shape[1]}; give the same components of each"
+                )
+        if len(currents) > MAX_CURRENTS:
+            raise InputError(
+                f"there are {len(currents)} currents, and the limit is {MAX_CURRENTS}; give one for each species"
+            )
         if samples.shape[1] > max(len(samples), 9):
             raise InputError(
                 f"there are {len(samples)} samples of {samples.shape[1]} components; "
                 "the first axis is time, so transpose the array, or give fewer components"
             )
+        samples = np.hstack([samples, *currents]) if currents else samples
         if (bad := np.argwhere(~(np.abs(samples) < LARGEST))).size:
             raise InputError(
                 f"sample {bad[0, 0]} of component {bad[0, 1]} is {samples[tuple(bad[0])]}; "
@@ -59,7 +85,7 @@ class Flux:
             )
         series = BoundedSeries(samples.shape[1])
         series.add(samples)
-        return cls.of(series)
+        return cls.of(series, len(currents))
 
 
 def least_error(width: int) -> float:
@@ -72,7 +98,8 @@ def least_error(width: int) -> float:
 def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, zero_mean: bool, tail: bool) -> Report:
     """The findings on factor·∫₀^∞ ⟨x(0)x(t)⟩dt, for raw samples that are `spacing` apart."""
     block = max(flux.block for flux in fluxes)
-    replicas = [coarsened(flux.rows, block // flux.block) for flux in fluxes]
+    tables = [coarsened(flux.rows, block // flux.block) for flux in fluxes]
+    replicas = [table[:, : fluxes[0].width] for table in tables]
     samples, shortest = sum(flux.samples for flux in fluxes), min(map(len, replicas))
     if shortest < MIN_SAMPLES:
         return Report(
@@ -85,7 +112,10 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         return Report(checks=(at_most("constant components", constant, 0, advice),), samples=samples)
     replicas = [rows * math.sqrt(f / variance) for rows, f in zip(replicas, factors, strict=True)]
     means = [rows.mean(axis=0) for rows in replicas]
-    spectrum = periodogram([rows - mean for rows, mean in zip(replicas, means, strict=True)])
+    centred = [rows - mean for rows, mean in zip(replicas, means, strict=True)]
+    spectrum = whole = periodogram(centred)
+    if count := fluxes[0].currents:
+        spectrum = complement(centred, [table.reshape(len(table), count + 1, -1)[:, 1:] for table in tables])
     fit, amount = fit_plateau(spectrum, tail), samples * replicas[0].shape[1]
     tau, frequencies = fit.value * block, fit.band.frequency[-1] * max(map(len, replicas))
     # A function that rings has a small integral although its samples are close enough.
@@ -123,7 +153,8 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
             1.5,
             "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery",
         ),
-        *[_mean_check(means, replicas, fit.value)] * zero_mean,
+        *[_mean_check(means, replicas, fit.value if not count else max(fit.value, whole.amplitude[:12].mean()))]
+        * zero_mean,
     ]
     scale, interval = variance * spacing * block, spacing * block
     return Report(
@@ -137,6 +168,13 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         curves=_curves(spectrum, fit, shortest, scale, interval),
         lengthen=max(float(factor), 1.5) if all(check.passed for check in of_flux) else None,
     )
+
+
+def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, tail: bool) -> dict[str, Quantity]:
+    found = [
+        integrate([flux.along([i]) for flux in fluxes], factors, spacing, False, tail) for i in range(fluxes[0].width)
+    ]
+    return {axis: Quantity(each.value, each.error) for axis, each in zip("xyz", found, strict=False)}
 
 
 def _rise(band: Spectrum) -> float:
@@ -201,15 +239,21 @@ def integral_report(fluxes: Sequence[Flux], spacing: float, prefactor: float, me
 
 
 def green_kubo(
-    series: ArrayLike, timestep: float = 1.0, prefactor: float = 1.0, mean: str = "keep", *, tail: bool = True
+    series: ArrayLike,
+    timestep: float = 1.0,
+    prefactor: float = 1.0,
+    mean: str = "keep",
+    *,
+    tail: bool = True,
+    currents: Sequence[ArrayLike] = (),
 ) -> Estimate:
     """prefactor·∫₀^∞ ⟨x(0)x(t)⟩dt with its standard error, from an array of the shape (samples, components).
 
     Each component is an independent estimate, and `timestep` is the time between two samples. With `mean` "keep",
     a mean that is not zero fails a check; with "subtract", it is removed without a word. `tail` allows for a slow
-    decay in the value and the error.
+    decay in the value and the error. What the `currents`, each shaped like the series, explain of it is taken out.
     """
     if not isinstance(tail, bool | np.bool_):
         raise InputError(f"tail must be True or False, not {tail!r}")
-    flux = Flux.of_array(as_series(series))
+    flux = Flux.of_array(as_series(series), [as_series(current) for current in currents])
     return Estimate.of(integral_report([flux], timestep, prefactor, mean, bool(tail)), flux.samples)

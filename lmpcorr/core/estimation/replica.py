@@ -10,6 +10,7 @@ from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.errors import InputError
 
@@ -56,12 +57,16 @@ class Replica:
     measured: float = math.nan
     #: For diffusion: of the bodies, along one direction.
     mean_square_speed: float = math.nan
+    species: Sequence[Species] | None = None
+    #: How the flux was built.
+    sentence: str | None = None
 
 
 def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
     def settings(replica: Replica) -> State:
         found = {name: getattr(replica, name) for name in ("property", "units", "dimension")} | replica.setup
-        width = replica.data.rows.shape[1] if isinstance(replica.data, Flux) else 0
+        width, currents = (replica.data.width, replica.data.currents) if isinstance(replica.data, Flux) else (0, 0)
+        found["number of species' currents"] = currents
         return (
             {"flux": "an earlier or the plain one"}
             | found

@@ -17,8 +17,13 @@ from lmpcorr.host.invoke.script import Script
 from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.invoke.watch import Watch
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.plan import Group, Source, Variable, parse_variables
+from lmpcorr.host.plan import Group, HeatFlux, Source, Variable, parse_variables
 from lmpcorr.host.protocol import Client, Define, Host, as_failure
+
+#: Beside a many-body style that the library cannot point out, these are known to be none, or are EAM.
+_BY_VIRIAL = re.compile(r"(hybrid|eam|lj|coul|born|buck|morse|soft|table|yukawa|zbl|zero|none)\b")
+#: Many-body styles that some versions do not mark as such.
+_UNFLAGGED = re.compile(r"(meam|local/density|kim|mgpt|smtbq|e3b|hbond|ilp|kolmogorov|drip|lebedeva|multi/lucy)\b")
 
 
 class InvokeHost(Host):
@@ -120,8 +125,29 @@ class InvokeHost(Host):
     def replays(self) -> bool:
         return Clock(self.lammps).replays
 
-    def many_body(self) -> bool:
-        return self.lammps.value_of("$(is_active(pair,manybody))") == "1"
+    def heat_flux(self) -> HeatFlux:
+        fixes, causes = list(self.fixes().values()), []
+        listed = re.findall(
+            r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", self._info("system"), re.M
+        )
+        others = [style for style in " ".join(listed).split() if not _BY_VIRIAL.match(style)]
+        others.sort(key=lambda style: not _UNFLAGGED.match(style))
+        if others and (_UNFLAGGED.match(others[0]) or self.lammps.value_of("$(is_active(pair,manybody))") == "1"):
+            causes.append(
+                f"pair style {others[0]} is many-body; the plugin route, as on the PyPI wheel, has the flux of most"
+            )
+        elif any(style.startswith("gran") for style in others):
+            causes.append(
+                "granular pair styles have none; take the conductivity from a run with a temperature gradient"
+            )
+        lacking = [style for style in fixes if re.match(r"rigid(?!.*small)|cmap", style)]
+        causes += [
+            f"fix {style} has no centroid virial; use a style that has one, such as rigid/small" for style in lacking
+        ]
+        # That version accepts them, and gives their plain virial.
+        if self.lammps.lmp.version() < 20220300 and any(re.match("shake|rattle|rigid", style) for style in fixes):
+            causes.append("this LAMMPS has no centroid virial of constraints; use a version from 2022 on")
+        return HeatFlux(obstacle=causes[0] if causes else "", centroid_fixes=not lacking)
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         return b"" if self.lammps.step and not Clock(self.lammps).has_run.value else None

@@ -52,6 +52,10 @@ class Watch:
             expanded()
             host.remove(head[1])
             return True
+        if head[:1] == ["compute"] and head[3:4] == ["heat/flux/py"]:
+            raise InputError(
+                f"compute {head[1]}: heat/flux/py needs the plugin route; use the PyPI wheel, or heat/flux"
+            )
         if head[:1] != ["fix"] or len(head) < 4:
             return False
         id, style = head[1], head[3]

@@ -14,7 +14,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, LmpcorrError, SetupError, choices
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.library import LammpsError, Library, view
-from lmpcorr.host.plan import Group, Source, Staged, Variable, parse_variables
+from lmpcorr.host.plan import Group, HeatFlux, Source, Staged, Variable, parse_variables
 from lmpcorr.host.plugin.build import plugin_path
 from lmpcorr.host.plugin.loading import check_layout, load
 from lmpcorr.host.protocol import Client, Define, Host, Link, as_failure, missed_steps, reset_error
@@ -25,6 +25,12 @@ class _Event(IntEnum):
 
 
 _HALT, _INTERRUPT = 1, 2
+_REMEDIES = {
+    "fix rigid": "use a rigid/small style",
+    "newton": "use newton on",
+    "accelerator": "use the plain or the omp style",
+    "passes data": "take the conductivity from a run with a temperature gradient",
+}
 
 
 class _Channel(ctypes.Structure):
@@ -53,7 +59,7 @@ _Callback = ctypes.CFUNCTYPE(None, c_void_p)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "set_up": (None, _Callback, c_char_p, c_int),
     "offer_styles": (None, c_void_p),
-    "many_body": (c_int, c_void_p),
+    "heat_flux": (c_char_p, c_void_p),
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
     "group": (c_char_p, c_void_p, c_int, c_void_p),
@@ -339,8 +345,10 @@ class PluginHost(Host):
     def replays(self) -> bool:
         return bool(_plugin.call["replays"](self.lammps.handle))
 
-    def many_body(self) -> bool:
-        return bool(_plugin.call["many_body"](self.lammps.handle))
+    def heat_flux(self) -> HeatFlux:
+        exact, cause = _plugin.call["heat_flux"](self.lammps.handle).decode().split("\n")
+        remedy = next((text for sign, text in _REMEDIES.items() if sign in cause), "use a style that has one")
+        return HeatFlux(True, exact, cause and f"{cause}; {remedy}")
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         address = c_void_p()

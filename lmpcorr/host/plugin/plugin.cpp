@@ -1,6 +1,7 @@
 // What LAMMPS and Python call in the plugin. build.py compiles this file on first use.
 
 #include "fix_py.h"
+#include "heat_flux.h"
 
 #include "force.h"
 #include "group.h"
@@ -20,7 +21,7 @@ Fix *create(LAMMPS *lmp, int narg, char **arg)
 // LAMMPS's lammpsplugin_t. Not every installation ships the header that declares it.
 struct Registration {
   const char *version, *style, *name, *info, *author;
-  Fix *(*creator)(LAMMPS *, int, char **);
+  void *creator;
   void *handle;
 };
 
@@ -54,9 +55,11 @@ void lammpsplugin_init(void *handle, void *library, void *enrol)
 {
   const char *version = ((LAMMPS *) handle)->version;
   for (auto &style : styles) {
-    Registration entry{version, "fix", style.c_str(), "time correlation", "lmpcorr", create, library};
+    Registration entry{version, "fix", style.c_str(), "time correlation", "lmpcorr", (void *) create, library};
     ((void (*)(Registration *, void *)) enrol)(&entry, handle);
   }
+  Registration entry{version, "compute", "heat/flux/py", "heat flux", "lmpcorr", (void *) create_heat_flux, library};
+  ((void (*)(Registration *, void *)) enrol)(&entry, handle);
 }
 
 void lmpcorr_set_up(void (*callback)(Channel *), const char *names, int exceptions)
@@ -70,6 +73,7 @@ void lmpcorr_set_up(void (*callback)(Channel *), const char *names, int exceptio
 void lmpcorr_offer_styles(LAMMPS *lmp)
 {
   for (auto &style : styles) (*lmp->modify->fix_map)[style] = create;
+  (*lmp->modify->compute_map)["heat/flux/py"] = create_heat_flux;
 }
 
 // Where the headers put some members: each one's object in LAMMPS, and its place in that object.
@@ -81,9 +85,11 @@ void lmpcorr_offsets(size_t *out)
   memcpy(out, offsets, sizeof(offsets));
 }
 
-int lmpcorr_many_body(LAMMPS *lmp)
+// The pair styles that get the exact term, and after a line break why there is no right flux.
+const char *lmpcorr_heat_flux(LAMMPS *lmp)
 {
-  return lmp->force->pair && lmp->force->pair->manybody_flag;
+  static std::string answer;
+  return (answer = PairFlux(lmp).exact + "\n" + flux_obstacle(lmp)).c_str();
 }
 
 int64_t lmpcorr_last_step(LAMMPS *lmp)
