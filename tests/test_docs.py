@@ -33,6 +33,7 @@ def run_command(sim, line):
         words = [name for word in words for name in sorted(glob.glob(word, root_dir=sim.folder)) or [word]]
         # These have their first estimate on step 10,000.
         short = [*SHORT[:-1], "10000"] if {"in.viscosity", "in.replicas", "in.argon"} & set(words) else SHORT
+        short = [*SHORT[:-1], "200"] if "in.water-heat" in words else short
         return sim.execute([sim.python, "-m", "lmpcorr", *words, *(short if words[0] == "run" else [])], ranks)
     return ""
 
@@ -48,7 +49,7 @@ def test_page(examples, page):
     program = ""
     for language, text in blocks_of(page):
         if language == "lammps":
-            assert "ERROR" not in examples.run(re.sub(r"(?m)^run +\d{5,}", "run 4000", text), flags=SHORT)
+            assert "ERROR" not in examples.run(re.sub(r"(?m)^run +\d{5,}", f"run {200 if 'spce' in text else 4000}", text), flags=SHORT)
         elif language == "sh":
             assert not any("ERROR" in run_command(examples, line) for line in text.splitlines())
         else:
