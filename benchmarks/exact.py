@@ -5,9 +5,9 @@ import numpy as np
 
 import lmpcorr
 from lmpcorr.core.units import UNITS
-from lmpcorr.properties import PROPERTIES
 
 SIGMA, EPSILON, MASS, CHARGE = 3.405e-10, 1.654e-21, 6.634e-26, 1.602176634e-19
+PROPERTIES = ("viscosity", "bulk", "thermal", "electrical", "diffusion")
 TAU = SIGMA * (MASS / EPSILON) ** 0.5
 #: In kilograms. The other styles have grams per mole.
 MASS_UNITS = {"lj": MASS, "si": 1, "cgs": 1e-3, "micro": 1e-15, "nano": 1e-21}

@@ -49,7 +49,9 @@ def test_page(examples, page):
     program = ""
     for language, text in blocks_of(page):
         if language == "lammps":
-            assert "ERROR" not in examples.run(re.sub(r"(?m)^run +\d{5,}", f"run {200 if 'spce' in text else 4000}", text), flags=SHORT)
+            assert "ERROR" not in examples.run(
+                re.sub(r"(?m)^run +\d{5,}", f"run {200 if 'spce' in text else 4000}", text), flags=SHORT
+            )
         elif language == "sh":
             assert not any("ERROR" in run_command(examples, line) for line in text.splitlines())
         else:

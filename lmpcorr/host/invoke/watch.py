@@ -20,6 +20,8 @@ _RESETS = ("reset_timestep", "read_dump")
 #: These set up all fixes, or may name one.
 _NEED_FIXES = ("run", "minimize", "rerun", "write_restart", "write_data", "write_dump", "velocity", "delete_atoms")
 _NAME_FIXES = ("fix", "compute", "thermo_style", "dump")
+#: These leave the system as it is.
+_IDLE = ("", "print", "variable", "next", "label", "thermo")
 
 
 def suffix_in(flags: list[str]) -> bool:
@@ -42,6 +44,8 @@ class Watch:
         self.thermometer = ""
         #: The computes and fixes that were removed or defined anew since the last run.
         self._changed: set[str] = set()
+        #: Whether a command may have changed the system since then.
+        self._stale = True
         self._warned: set[str] = set()
         self._lifted: dict[str, list[str]] = {}
 
@@ -86,6 +90,7 @@ class Watch:
             text = " ".join(arguments)
             self._restore([id for id in self._lifted if name in _NEED_FIXES or f"f_{id}" in text])
         self._before(name, arguments)
+        self._stale = name != "run" and (self._stale or name not in _IDLE)
         step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
             yield
@@ -141,7 +146,8 @@ class Watch:
                         (plan.atom_values, resolver.atom_values),
                     ):
                         check([str(value) for value in values if value.kind and value.name in self._changed])
-                    chain.client.look()
+                    if self._stale:
+                        chain.client.look()
             self._changed.clear()
         elif name in ("thermo_style", "clear"):
             self.thermometer = ""

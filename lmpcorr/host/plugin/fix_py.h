@@ -1,5 +1,5 @@
 // The plugin route's fix. It takes samples, calls Python and serves f_ID; all analysis is in Python.
-// host.py mirrors Channel and Event.
+// channel.py mirrors Channel and Event.
 
 #include "sampler.h"
 

@@ -6,8 +6,7 @@ import ctypes
 import os
 import re
 import weakref
-from ctypes import c_char, c_char_p, c_int, c_int64, c_void_p
-from enum import IntEnum
+from ctypes import c_char_p, c_int, c_void_p
 from typing import Any
 
 from lmpcorr.core.arrays import Floats
@@ -16,61 +15,15 @@ from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.library import LammpsError, Library, view
 from lmpcorr.host.plan import Group, HeatFlux, Source, Staged, Variable, parse_variables
 from lmpcorr.host.plugin.build import plugin_path
+from lmpcorr.host.plugin.channel import HALT, INTERRUPT, SIGNATURES, Block, Callback, Channel, Event
 from lmpcorr.host.plugin.loading import check_layout, load
 from lmpcorr.host.protocol import Client, Define, Host, Link, as_failure, missed_steps, reset_error
 
-
-class _Event(IntEnum):
-    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END = range(11)
-
-
-_HALT, _INTERRUPT = 1, 2
 _REMEDIES = {
     "fix rigid": "use a rigid/small style",
     "newton": "use newton on",
     "accelerator": "use the plain or the omp style",
     "passes data": "take the conductivity from a run with a temperature gradient",
-}
-
-
-class _Channel(ctypes.Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("lmp", "fix")),
-        *((name, c_int64) for name in ("serial", "event", "failed", "nwords")),
-        ("words", ctypes.POINTER(c_char_p)),
-        *(
-            (name, c_int64)
-            for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt", "checkpoint", "poll")
-        ),
-        *((name, c_void_p) for name in ("samples", "output", "atom_values", "record")),
-        ("record_size", c_int64),
-        ("message", c_char * 4096),
-    )
-
-
-class _Block(ctypes.Structure):
-    _fields_ = (
-        *((name, c_int64) for name in ("nslots", "room", "changed")),
-        *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values")),
-    )
-
-
-_Callback = ctypes.CFUNCTYPE(None, c_void_p)
-_SIGNATURES: dict[str, tuple[Any, ...]] = {
-    "set_up": (None, _Callback, c_char_p, c_int),
-    "offer_styles": (None, c_void_p),
-    "heat_flux": (c_char_p, c_void_p),
-    "last_step": (c_int64, c_void_p),
-    "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
-    "group": (c_char_p, c_void_p, c_int, c_void_p),
-    "style": (c_char_p, c_void_p, c_char, c_char_p, c_void_p),
-    "replays": (c_int, c_void_p),
-    "serial": (c_int64, c_void_p, c_char_p),
-    "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
-    "stage": (c_void_p, c_void_p, c_int, c_int),
-    "add_helper": (c_int, c_void_p, c_char_p, c_char_p),
-    "allocate": (None, c_void_p, *[c_int] * 6),
-    "record": (c_int64, c_void_p, c_char_p, c_char_p, c_void_p),
 }
 
 
@@ -81,8 +34,8 @@ class _Plugin:
         self.hosts: weakref.WeakValueDictionary[int, PluginHost] = weakref.WeakValueDictionary()
         self.path = ""
         self.call: dict[str, Any] = {}
-        self._callback = _Callback(shielded(self._on_event, self._on_error))
-        self._channel: _Channel | None = None
+        self._callback = Callback(shielded(self._on_event, self._on_error))
+        self._channel: Channel | None = None
 
     def load(self, lammps: Library, styles: list[str]) -> None:
         if not lammps.ranks.any(not self.path):
@@ -90,13 +43,13 @@ class _Plugin:
         library, path = load(lammps.ranks, lammps.ranks.on_root(lambda: self.path or plugin_path(lammps)))
         check_layout(library, lammps)
         if not self.path:
-            for name, signature in _SIGNATURES.items():
+            for name, signature in SIGNATURES.items():
                 self.call[name] = ctypes.PYFUNCTYPE(*signature)((f"lmpcorr_{name}", library))
             self.call["set_up"](self._callback, " ".join(styles).encode(), lammps.exceptions)
             self.path = path
 
     def _on_event(self, address: int) -> None:
-        self._channel = channel = _Channel.from_address(address)
+        self._channel = channel = Channel.from_address(address)
         host = self.hosts.get(channel.lmp)
         if host is None or host.lammps.closed:
             raise InputError("lmpcorr is not attached to this LAMMPS instance; call lmpcorr.attach(lmp) first")
@@ -128,7 +81,7 @@ _plugin = _Plugin()
 
 
 class PluginLink(Link):
-    def __init__(self, host: PluginHost, client: Client, channel: _Channel) -> None:
+    def __init__(self, host: PluginHost, client: Client, channel: Channel) -> None:
         super().__init__(host, client)
         self._channel, self.serial, self._replaying = channel, channel.serial, False
         plan, call = client.plan, _plugin.call
@@ -140,7 +93,7 @@ class PluginLink(Link):
                 index = (*value.index, 0, 0)[:2]
                 call["add_value"](channel.fix, peratom, (value.kind or "a").encode(), value.name.encode(), *index)
         if staging := plan.staging:
-            self._block = _Block.from_address(call["stage"](channel.fix, staging.molecules, staging.masses))
+            self._block = Block.from_address(call["stage"](channel.fix, staging.molecules, staging.masses))
         channel.nevery, channel.capacity, channel.checkpoint = plan.nevery, self.capacity, plan.checkpoint
         channel.next_sample, channel.due = client.next_sample, client.due()
         call["allocate"](
@@ -160,30 +113,30 @@ class PluginLink(Link):
 
     def on_event(self, event: int) -> None:
         channel, interrupts = self._channel, self._host.interrupts
-        if event == _Event.POLL:
-            channel.halt = _INTERRUPT if interrupts.poll(self._lammps.step) else 0
+        if event == Event.POLL:
+            channel.halt = INTERRUPT if interrupts.poll(self._lammps.step) else 0
             channel.poll = interrupts.due
             return
         self.flush()
-        if event == _Event.RESET_UNSEEN:
+        if event == Event.RESET_UNSEEN:
             raise reset_error(channel.seen, self._lammps.step - 1)
-        if event in (_Event.RESET, _Event.RESET_STAYING):
-            self.check_reset(channel.seen, self._lammps.step, stays=event == _Event.RESET_STAYING)
-        elif event == _Event.BEGIN:
+        if event in (Event.RESET, Event.RESET_STAYING):
+            self.check_reset(channel.seen, self._lammps.step, stays=event == Event.RESET_STAYING)
+        elif event == Event.BEGIN:
             if not self._replaying:
                 self.client.look()
             self._replaying = self._host.replays
             self.client.begin()
             interrupts.begin(self._lammps.step)
             channel.next_sample, channel.due, channel.poll = self.client.next_sample, self.client.due(), interrupts.due
-        elif event == _Event.END:
+        elif event == Event.END:
             self._replaying = False
             self.client.end()
-        elif event == _Event.CHECKPOINT:
+        elif event == Event.CHECKPOINT:
             self.checkpoint()
-        elif event == _Event.MISSED:
+        elif event == Event.MISSED:
             self._host.warn(f"fix {self.client.id}: {missed_steps(channel.seen, self._lammps.step)}")
-        elif event == _Event.SAVE:
+        elif event == Event.SAVE:
             saves = self.can_save()
             if saves and not self._lammps.running:
                 self._host.checkpoint_or_warn(self)
@@ -216,7 +169,7 @@ class PluginLink(Link):
         )
 
     def halt(self) -> None:
-        self._channel.halt = _HALT
+        self._channel.halt = HALT
 
 
 class PluginHost(Host):
@@ -227,7 +180,7 @@ class PluginHost(Host):
         super().__init__(library, define, styles)
         self.by_serial: dict[int, PluginLink] = {}
         # A definition starts either in LAMMPS, with a fix that needs its client, or in Python, with a client.
-        self._new_fix: _Channel | None = None
+        self._new_fix: Channel | None = None
         self._new_client: Client | None = None
         _plugin.load(library, styles)
         if self.ranks.max(int(not library.has_style("fix", styles[0]))):
@@ -241,13 +194,13 @@ class PluginHost(Host):
             raise SetupError("this LAMMPS lacks the PLUGIN package")
         library.ranks.on_root(lambda: _plugin.path or plugin_path(library))
 
-    def on_event(self, channel: _Channel) -> None:
-        if channel.event == _Event.DEFINE:
+    def on_event(self, channel: Channel) -> None:
+        if channel.event == Event.DEFINE:
             self._define(channel)
         else:
             self.by_serial[channel.serial].on_event(channel.event)
 
-    def _define(self, channel: _Channel) -> None:
+    def _define(self, channel: Channel) -> None:
         self.links()
         self._new_fix = channel
         try:

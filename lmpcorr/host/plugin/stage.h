@@ -26,7 +26,7 @@ struct Identity {
   bool operator==(const Identity &other) const { return key == other.key && id == other.id && mass == other.mass; }
 };
 
-// What Python reads. host.py mirrors it, and Staged in plan.py explains it.
+// What Python reads. channel.py mirrors it, and Staged in plan.py explains it.
 struct Block {
   int64_t nslots, room, changed;
   Identity *rows;

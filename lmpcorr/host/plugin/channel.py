@@ -1,0 +1,54 @@
+"""What Python and the compiled plugin share: fix_py.h, stage.h and plugin.cpp have the other side."""
+
+import ctypes
+from ctypes import c_char, c_char_p, c_int, c_int64, c_void_p
+from enum import IntEnum
+from typing import Any
+
+
+class Event(IntEnum):
+    DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END = range(11)
+
+
+HALT, INTERRUPT = 1, 2
+
+
+class Channel(ctypes.Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("lmp", "fix")),
+        *((name, c_int64) for name in ("serial", "event", "failed", "nwords")),
+        ("words", ctypes.POINTER(c_char_p)),
+        *(
+            (name, c_int64)
+            for name in ("nevery", "next_sample", "due", "seen", "count", "capacity", "halt", "checkpoint", "poll")
+        ),
+        *((name, c_void_p) for name in ("samples", "output", "atom_values", "record")),
+        ("record_size", c_int64),
+        ("message", c_char * 4096),
+    )
+
+
+class Block(ctypes.Structure):
+    _fields_ = (
+        *((name, c_int64) for name in ("nslots", "room", "changed")),
+        *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values")),
+    )
+
+
+Callback = ctypes.CFUNCTYPE(None, c_void_p)
+SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "set_up": (None, Callback, c_char_p, c_int),
+    "offer_styles": (None, c_void_p),
+    "heat_flux": (c_char_p, c_void_p),
+    "last_step": (c_int64, c_void_p),
+    "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
+    "group": (c_char_p, c_void_p, c_int, c_void_p),
+    "style": (c_char_p, c_void_p, c_char, c_char_p, c_void_p),
+    "replays": (c_int, c_void_p),
+    "serial": (c_int64, c_void_p, c_char_p),
+    "add_value": (None, c_void_p, c_int, c_char, c_char_p, c_int, c_int),
+    "stage": (c_void_p, c_void_p, c_int, c_int),
+    "add_helper": (c_int, c_void_p, c_char_p, c_char_p),
+    "allocate": (None, c_void_p, *[c_int] * 6),
+    "record": (c_int64, c_void_p, c_char_p, c_char_p, c_void_p),
+}
