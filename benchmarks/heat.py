@@ -5,10 +5,9 @@ python benchmarks/heat.py [cost] [silicon] [graphene] [water] [gradient]
 
 import sys
 
-from measure import EXAMPLES, added, liquid, report, side_by_side  # isort: skip
+from measure import added, liquid, report, side_by_side, start  # isort: skip
 import numpy as np
 
-import lmpcorr
 from lmpcorr.core.quoting import quoted
 
 NATIVE = """
@@ -37,13 +36,6 @@ unfix bath
 velocity all zero linear
 reset_timestep 0
 """
-
-
-def start(setup, **variables):
-    flags = [word for name, value in variables.items() for word in ("-var", name, str(value))]
-    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none", "-nocite", *flags])
-    lmp.commands_string(setup) if "\n" in setup else lmp.file(str(EXAMPLES / f"{setup}.setup"))
-    return lmp, lmpcorr.attach(lmp)
 
 
 def compare(name, lmp, driver, nevery, steps, **keywords):

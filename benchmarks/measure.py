@@ -33,6 +33,14 @@ def liquid(cells, temperature=0.722, pair="lj/cut 2.5", seed=87287):
     return lmp, lmpcorr.attach(lmp)
 
 
+def start(setup, **variables):
+    """An instance after a script, or after the set-up of that name, and its driver."""
+    flags = [word for name, value in variables.items() for word in ("-var", name, str(value))]
+    lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none", "-nocite", *flags])
+    lmp.commands_string(setup) if "\n" in setup else lmp.file(str(EXAMPLES / f"{setup}.setup"))
+    return lmp, lmpcorr.attach(lmp)
+
+
 def small():
     """32 atoms that do not interact or move and have no ghosts, so that a step costs next to nothing."""
     lmp, driver = liquid(2, pair="zero 0.1")

@@ -33,7 +33,7 @@ def run_command(sim, line):
         words = [name for word in words for name in sorted(glob.glob(word, root_dir=sim.folder)) or [word]]
         # These have their first estimate on step 10,000.
         short = [*SHORT[:-1], "10000"] if {"in.viscosity", "in.replicas", "in.argon"} & set(words) else SHORT
-        short = [*SHORT[:-1], "200"] if "in.water-heat" in words else short
+        short = [*SHORT[:-1], "200"] if any(word.startswith("in.water") for word in words) else short
         return sim.execute([sim.python, "-m", "lmpcorr", *words, *(short if words[0] == "run" else [])], ranks)
     return ""
 
@@ -49,9 +49,8 @@ def test_page(examples, page):
     program = ""
     for language, text in blocks_of(page):
         if language == "lammps":
-            assert "ERROR" not in examples.run(
-                re.sub(r"(?m)^run +\d{5,}", f"run {200 if 'spce' in text else 4000}", text), flags=SHORT
-            )
+            short = re.sub(r"(?m)^run +\d{5,}", "run 200" if "spce" in text else "run 4000", text)
+            assert "ERROR" not in examples.run(short, flags=SHORT)
         elif language == "sh":
             assert not any("ERROR" in run_command(examples, line) for line in text.splitlines())
         else:
@@ -65,7 +64,7 @@ def test_page(examples, page):
 def test_example(examples, name):
     line = re.search(rf"(mpirun -n \d+ )?(lmpcorr run .*{name}|python {name})", examples.read(name))[0]
     output = run_command(examples, line)
-    assert "nan" not in output and re.search(r"(viscosity|conductivity|diffusion|peak|Step|partitions)\b.*", output)
+    assert "nan" not in output and re.search(r"(ity|diffusion|peak|Step|partitions)\b", output)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -135,7 +135,7 @@ def chosen(table: Table, words: Sequence[str] | None, without: Sequence[int] = (
 def check_output(path: str | None, source: str) -> None:
     if path is not None:
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-            raise InputError(f"-o {path} would replace the input; name another file")
+            raise InputError(f"the output {path} would replace the input; name another file")
         check_writable(path)
 
 

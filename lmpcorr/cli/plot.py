@@ -10,9 +10,10 @@ import numpy as np
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, reading
 from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
-from lmpcorr.formats.reading.read import table_of
+from lmpcorr.formats.reading.read import table_of, tables_of
 from lmpcorr.formats.reading.table import Table, check_finite, clocks
 from lmpcorr.formats.report import is_report, read_report
+from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
 from lmpcorr.properties import property_of
 
 _SUFFIXES = (".png", ".pdf", ".svg")
@@ -74,15 +75,22 @@ def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     with remarks.about(options.file):
         with reading(options.file) as content:
-            found = read_report(content) if is_report(content) else table_of(content, options.run)
+            if RESPONSE_TITLE.encode() in content.head[:64] and options.run is None:
+                found: Any = tables_of(content)
+            else:
+                found = read_report(content) if is_report(content) else table_of(content, options.run)
         check_output(options.o, options.file)
-        if isinstance(found, Table):
+        if isinstance(found, list) or getattr(found, "kind", "") == "response":
+            from lmpcorr.plots.response import response_figure
+
+            figure = response_figure(os.path.basename(options.file), found if isinstance(found, list) else [found])
+        elif isinstance(found, Table):
             figure = _figure(options, remarks.noted(found, options.run), remarks)
         else:
             from lmpcorr.plots.report import report_figure
 
             property = property_of(found.property)
-            figure = report_figure(found, property.title, property.headline(found))
+            figure = report_figure(found, property.title, property.headline(found), property.points(found))
     from lmpcorr.plots.figures import save
 
     # matplotlib warns of each letter that its font lacks.

@@ -7,11 +7,12 @@ from argparse import Namespace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, reading
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, count, emit, reading
 from lmpcorr.core.arrays import Floats, State, check_number
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.estimation.estimate import Report
 from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.relaxation import Relaxation, relaxation_sums
 from lmpcorr.core.estimation.replica import Replica, check_alike, steadiness
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
@@ -20,6 +21,7 @@ from lmpcorr.formats.reading.cells import is_number, to_float
 from lmpcorr.formats.reading.read import table_of
 from lmpcorr.formats.reading.table import Table, check_finite, clocks, spacing
 from lmpcorr.formats.replica import replica_of
+from lmpcorr.formats.response import response_text
 from lmpcorr.properties import PROPERTIES, Property, check_keywords, property_of
 from lmpcorr.properties.base import AXES, Choices, named
 
@@ -50,6 +52,8 @@ def _parse(words: list[str]) -> Namespace:
     add("--mean", choices=MEANS, help="keep checks that the flux's mean is zero; subtract is the default for bulk")
     add("--currents", action="append", default=[], metavar="COL[,COL...]", help="a species' current; once for each")
     add("--axes", choices=AXES, help="the directions that the value is the mean over")
+    add("--modulus", metavar="FILE", help="for viscosity: write G(t), G' and G'' to this file")
+    add("--spectrum", metavar="FILE", help="for dielectric: write the permittivity and the absorption to this file")
     add("--tail", choices=("yes", "no"), default="yes", help="no fits a plateau alone, without a slow decay")
     add("--json", action="store_true", help="print the whole report as JSON")
     options = parser.parse_intermixed_args(words)
@@ -64,7 +68,10 @@ def _parse(words: list[str]) -> Namespace:
     if options.norm == "yes" and (options.atoms is None or not property.extensive):
         names = " and ".join(name for name, each in PROPERTIES.items() if each.extensive)
         raise InputError(f"--norm yes is for {names}, and needs --atoms N, the number of atoms")
-    check_keywords(property, ["axes"] * bool(options.axes), "--")
+    check_keywords(property, [name for name in ("axes", "modulus", "spectrum") if getattr(options, name)], "--")
+    options.table = options.modulus or options.spectrum
+    for path in options.files:
+        check_output(options.table, path)
     if options.currents and "species" not in property.keywords:
         raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
     if options.units:
@@ -113,6 +120,14 @@ def _state(options: Namespace, table: Table, name: str) -> Floats:
     return table.data[:, found[0]]
 
 
+def _relaxation(property: Property, components: Floats) -> Relaxation:
+    samples = property.relaxing(components)
+    sums = relaxation_sums(property.nlen, samples.shape[1])
+    for start in range(0, len(samples), 8192):
+        sums.add(samples[start : start + 8192])
+    return Relaxation.of(sums)
+
+
 def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
     property: Property = options.property
     dimension = options.dimension or 3
@@ -152,6 +167,7 @@ def _from_table(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         temperature=options.temp or check_number("the mean temperature", float(temperatures.mean()), positive=True),
         volume=options.volume or check_number("the mean volume", float(volumes.mean()), positive=True),
         data=flux,
+        relaxation=_relaxation(property, values) if options.table else None,
         checks=steadiness(temperatures, volumes),
         measured=float(temperatures.mean()) if len(temperatures) else math.nan,
     )
@@ -202,6 +218,8 @@ def main(words: list[str]) -> int:
     report = options.property.estimate(
         replicas, Choices(options.mean, options.prefactor or 1.0, options.tail == "yes", options.axes)
     )
+    if options.table:
+        emit([response_text(options.property.tabulate(replicas))], options.table)
     emit([reports.report_json(report) if options.json else _text(report)])
     remarks.say("\n    ".join([options.property.headline(report), *options.property.details(report)]))
     remarks.show()

@@ -2,12 +2,12 @@
 
 import math
 
-_PREFIXES = {"Pa s": {-3: "mPa s", -6: "uPa s"}}
+_PREFIXES = {"Pa s": {-3: "mPa s", -6: "uPa s"}, "s": {-9: "ns", -12: "ps", -15: "fs"}}
 
 
 def quoted(value: float, error: float, unit: str = "") -> str:
     """As in `0.65 ± 0.10 mPa s`. The error has two digits if they are below 36, and else one."""
-    if not (0 < error < math.inf and math.isfinite(value)):
+    if not (1e-9 * abs(value) < error < math.inf and math.isfinite(value)):
         return f"{value:.4g} {unit}".rstrip()
     power = math.floor(math.log10(max(abs(value), error)))
     for shift, name in _PREFIXES.get(unit, {}).items():

@@ -33,6 +33,7 @@ class AveVacf:
         self._sums = AtomSums(fix, window, velocity, pairs_of("auto", 3), options["per"], options["drift"], weighted)
         self.plan, outputs = window.columns(DIRECTIONS, **self._sums.sampled)
         self.outputs = replace(outputs, record=VelocityCorrelation, replace=self._write_vdos, timed=bool(self._path))
+        fix.needs_velocities = True
         self.parts = [window, self._sums]
 
     def take(self, samples: Floats, steps: range) -> None:

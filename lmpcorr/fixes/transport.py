@@ -12,14 +12,16 @@ from lmpcorr.errors import InputError, RunError
 from lmpcorr.formats.output import encode, replace, replacing
 from lmpcorr.formats.replica import replica_text
 from lmpcorr.formats.report import report_json
+from lmpcorr.formats.response import response_text
 from lmpcorr.host.plan import VOLUME, Plan
 from lmpcorr.host.values import Resolver
 from lmpcorr.properties import PROPERTIES, check_keywords
 from lmpcorr.properties.base import AXES, Choices, Recipe
 from lmpcorr.sampling.arguments import CENTRES, FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
 from lmpcorr.sampling.fix import Fix
-from lmpcorr.sampling.gauges import FluxGauge, PathGauge
+from lmpcorr.sampling.gauges import FluxGauge
 from lmpcorr.sampling.outputs import Outputs
+from lmpcorr.sampling.path_gauge import PathGauge
 from lmpcorr.sampling.stopping import Progress
 from lmpcorr.sampling.survey import survey
 from lmpcorr.sampling.thermometers import StatePoint
@@ -48,6 +50,8 @@ _KEYWORDS = {
     "until": Keyword(_until, free=True),
     "file": PATH,
     "series": PATH,
+    "modulus": PATH,
+    "spectrum": PATH,
     "format": dataclasses.replace(FORMAT, default="%.12g"),
     "tail": dataclasses.replace(choice("yes", "no"), free=True),
     "axes": Keyword(choice(*AXES).read, free=True),
@@ -79,13 +83,18 @@ class Transport:
             return property.recipe(survey(fix), flux, options["species"])
 
         recipe = revise()
-        self._gauge = FluxGauge(fix, property, recipe, revise) if recipe.values else PathGauge(fix, nevery, options)
-        self._choices.directions(self._gauge.width or fix.lammps.setting("dimension"))
+        fix.needs_velocities = bool(property.kinetic and recipe.values and not flux)
+        self._table = options.get(property.table)
+        gauge = FluxGauge(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
+        paths = PathGauge(fix, nevery, options, recipe) if recipe.follows else None
+        self._gauges, self._names = [each for each in (gauge, paths) if each], gauge.names if gauge else ()
+        self._choices.directions(gauge.width if gauge else fix.lammps.setting("dimension"))
         self._progress = Progress(fix, property, options["until"])
-        if (goal := options["until"]) and self._gauge.faults:
+        if (goal := options["until"]) and gauge and gauge.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
-        elif goal and self._gauge.width and goal < (least := least_error(self._gauge.width)):
+        elif goal and gauge and goal < (least := least_error(gauge.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
+            self._progress.hopeless = True
         self.plan = Plan(
             nevery,
             nfreq,
@@ -95,10 +104,11 @@ class Transport:
             helpers=(*point.commands, *recipe.commands),
             looks=True,
             halts=self._progress.may_halt,
-            **self._gauge.sampled,
+            stores=recipe.stores,
+            **(paths.sampled if paths else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, self._gauge, self._progress]
+        self.parts = [point, *self._gauges, self._progress]
 
     def take(self, samples: Floats, steps: range) -> None:
         if not (sound := np.abs(samples) < LARGEST).all():
@@ -109,24 +119,30 @@ class Transport:
                 "so there can be no estimate; find the cause, such as too large a timestep"
             )
         self._point.add(samples[:, :2], steps)
-        self._gauge.add(samples[:, 2:], steps)
+        for gauge in self._gauges:
+            gauge.add(samples[:, 2:], steps)
         if (step := steps[-1]) % self.plan.nfreq == 0:
             fresh = self._progress.wants_fit(step)
             self._progress.publish(step, self._fit(step) if fresh else None)
 
     def _fit(self, step: int) -> Report:
-        replica = Replica(property=self._property.name, **self._gauge.fields(self._point.fields()))
+        fields = self._point.fields()
+        for gauge in self._gauges:
+            fields = gauge.fields(fields)
+        replica = Replica(property=self._property.name, **fields)
 
         def on_root() -> dict[str, object]:
             if path := self._options["series"]:
                 self._write_series(path, replica)
+            if self._table:
+                replace(self._table, response_text(self._property.tabulate([replica])))
             return self._property.estimate([replica], self._choices).as_dict()
 
         return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)
 
     def _write_series(self, path: str, replica: Replica) -> None:
         with replacing(path) as file:
-            file.writelines(map(encode, replica_text(replica, self._gauge.names, self._options["format"])))
+            file.writelines(map(encode, replica_text(replica, self._names, self._options["format"])))
 
     def _write_report(self, result: Estimate) -> None:
         if path := self._options["file"]:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lmpcorr.core.arrays import check_number
+from lmpcorr.core.arrays import State, check_number
 from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError
 from lmpcorr.formats.output import rows_text
@@ -19,11 +20,24 @@ from lmpcorr.formats.reading.table import Table, check_finite
 VERSION = 1
 
 
+def _lists(record: object, number: str) -> State:
+    """Its arrays, each as its shape and its numbers."""
+    return {name: [array.shape, [float(number % x) for x in array.ravel()]] for name, array in vars(record).items()}
+
+
+def _arrays(lists: State) -> State:
+    return {name: np.array(numbers, float).reshape(shape) for name, (shape, numbers) in lists.items()}
+
+
 def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterator[str]:
     data = replica.data
-    settings = {name: value for name, value in vars(replica).items() if name != "data"}
+    settings = {name: value for name, value in vars(replica).items() if name not in ("data", "paths", "relaxation")}
     settings["checks"] = [vars(check) for check in replica.checks]
     settings["species"] = replica.species and [vars(each) for each in replica.species]
+    if replica.paths:
+        settings["paths"] = [_lists(blocks, number) for blocks in replica.paths]
+    if replica.relaxation:
+        settings["relaxation"] = _lists(replica.relaxation, number)
     if isinstance(data, Flux):
         settings["flux"] = {name: value for name, value in vars(data).items() if name != "rows"}
         time, values = np.arange(len(data.rows)) * float(data.block), data.rows
@@ -54,6 +68,9 @@ def replica_of(table: Table) -> Replica | None:
         spacing, values = check_number("its spacing", settings["spacing"], positive=True), table.data[:, 1:]
         settings["checks"] = [Check(**check) for check in settings["checks"]]
         settings["species"] = [Species(**each) for each in settings.get("species") or ()] or None
+        settings["paths"] = [Blocks(**_arrays(each)) for each in settings.get("paths", ())]
+        if "relaxation" in settings:
+            settings["relaxation"] = Relaxation(**_arrays(settings["relaxation"]))
         if "flux" in settings:
             return Replica(data=Flux(values, **settings.pop("flux")), **settings)
         origins = np.array(settings.pop("origins"), float).reshape(values.shape)

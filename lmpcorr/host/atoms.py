@@ -83,6 +83,11 @@ class Atoms:
             rows[:, axis] = column
         return rows
 
+    def fractions(self) -> Floats:
+        """The unwrapped positions, in units of the box's edges."""
+        images = (self.wrapped()[:, 3:].astype(np.int64) >> 10 * np.arange(3)) % 1024 - 512
+        return np.linalg.solve(Box(self._lammps).edges(), self["x"].T).T + images
+
     def phases(self, harmonic: int) -> complex:
         """A sum that tells one configuration from another, whatever the atoms' order, images and scale."""
         box = Box(self._lammps)

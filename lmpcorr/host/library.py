@@ -56,7 +56,7 @@ class Library:
             raise InputError("this is not a live lammps.lammps instance; make one with lmpcorr.open_lammps()")
         self.lmp = lmp
         self._handle: int = lmp.lmp.value
-        self._functions: dict[str, Any] = {}
+        self._functions: dict[tuple[Any, ...], Any] = {}
         self._global = self.function("extract_global", c_void_p, c_char_p)
         self._setting = self.function("extract_setting", c_int, c_char_p)
         self.atom_address = self.function("extract_atom", c_void_p, c_char_p)
@@ -76,9 +76,9 @@ class Library:
 
     def function(self, name: str, result: Any, *arguments: Any) -> Any:
         """`lammps_<name>`, which takes the handle first."""
-        if name not in self._functions:
-            self._functions[name] = ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
-        return self._functions[name]
+        if (key := (name, result, *arguments)) not in self._functions:
+            self._functions[key] = ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
+        return self._functions[key]
 
     def _communicator(self) -> Any:
         mpi = check_mpi(self.lmp.lib)
@@ -137,11 +137,14 @@ class Library:
             return None
         return c_double.from_address(self._extract_compute(self.handle, compute.encode(), 0, 0)).value
 
-    def fill(self, stores: Mapping[str, NDArray[np.float64]]) -> None:
-        """Put numbers for this rank's atoms into fixes of the style store/state, which move them with the atoms."""
+    def stored(self, id: str) -> NDArray[np.float64]:
+        """The numbers for this rank's atoms in a fix of the style store/state, which moves them with the atoms."""
         extract = self.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
+        return view(extract(self.handle, id.encode(), 1, 1, 0, 0), (self.setting("nlocal"),))
+
+    def fill(self, stores: Mapping[str, NDArray[np.float64]]) -> None:
         for id, numbers in stores.items():
-            view(extract(self.handle, id.encode(), 1, 1, 0, 0), numbers.shape)[:] = numbers
+            self.stored(id)[:] = numbers
 
     def has_style(self, category: str, name: str) -> bool:
         return bool(self.lmp.has_style(category, name))

@@ -277,6 +277,10 @@ class Host(ABC):
         return self.lammps.function("get_thermo", c_double, c_char_p)(handle, b"temp")
 
     @abstractmethod
+    def pair_styles(self) -> list[str]:
+        """The pair style, and the parts of a hybrid one."""
+
+    @abstractmethod
     def heat_flux(self) -> HeatFlux: ...
 
     @abstractmethod

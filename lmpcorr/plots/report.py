@@ -1,28 +1,38 @@
 """The picture of a report on a transport property."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from lmpcorr.core.estimation.estimate import MsdCurves, Report, SpectrumCurves
+from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report, SpectrumCurves, TraceCurves
 from lmpcorr.errors import InputError
 from lmpcorr.plots.figures import panels
 
 
-def report_figure(report: Report, name: str, title: str) -> Figure:
-    if not report.curves:
+def report_figure(report: Report, name: str, title: str, points: Mapping[str, Quantity]) -> Figure:
+    if not report.model:
         raise InputError("this report has no estimate yet; run for longer")
     try:
-        figure, ((left, right),) = panels(1, 2, title)
+        figure, (axes,) = panels(1, 2 if isinstance(report.curves, MsdCurves | SpectrumCurves) else 1, title)
         label = f"{name} ({report.unit})".removesuffix(" ()")
         if isinstance(report.curves, MsdCurves):
-            _diffusion(left, right, report, report.curves, label)
+            _diffusion(axes[0], axes[1], report, report.curves, label)
+        elif isinstance(report.curves, SpectrumCurves):
+            _green_kubo(axes[0], axes[1], report, report.curves, label)
+        elif isinstance(report.curves, TraceCurves):
+            axes[0].plot(report.curves.time, report.curves.running_mean, label="mean so far")
+            axes[0].set(xlabel=f"time ({report.time_unit})", ylabel=label, xlim=(0, None))
+            _band(axes[0], report)
         else:
-            _green_kubo(left, right, report, report.curves, label)
+            values, errors = np.array([[each.value, 1.96 * each.error] for each in points.values()]).T
+            names = [text.replace("$", r"\$") for text in points]
+            axes[0].errorbar(values, names, xerr=errors, fmt="o", capsize=3, label="with 95% intervals")
+            axes[0].set(xlabel=f"diffusivity ({report.unit})", ylim=(len(points) - 0.5, -0.5))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         raise InputError("entries of this report are missing or damaged; copy it again") from None
-    for panel in (left, right):
+    for panel in axes:
         panel.legend(fontsize="small")
     return figure
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, by_axis, integrate
+from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import Units, units_of
@@ -16,8 +17,9 @@ from lmpcorr.errors import InputError
 from lmpcorr.host.plan import Value
 from lmpcorr.properties.system import Recipe, System
 
-__all__ = ["AXES", "Choices", "Property", "Recipe", "System", "named"]
+__all__ = ["AXES", "Choices", "Columns", "Property", "Recipe", "System", "named"]
 
+Columns = dict[str, Floats]
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
 
 
@@ -57,7 +59,11 @@ class Property:
     physical = extensive = zero_mean = True
     #: Whether only a fluid has it.
     flows = False
+    #: Whether its own flux depends on the velocities.
+    kinetic = True
     note: str | None = None
+    #: The keyword that names a file for its `response`, and the lags in each level of the sums for that.
+    table, nlen = "", 0
     #: The relative error falls as the run's length to this power.
     error_power = ERROR_POWER
 
@@ -78,17 +84,42 @@ class Property:
             raise InputError(f"the flux for {self.name} is {self.flux_text}, but there are {values.shape[1]} values")
         return values[:, :dimension]
 
-    def labels(self, width: int) -> Sequence[str]:
+    def labels(self, width: int, dimension: int) -> Sequence[str]:
         return "xyz"[:width]
 
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+    def factors(self, replicas: Sequence[Replica]) -> list[float]:
         units = units_of(replicas[0].units)
-        factors = [
+        return [
             self.factor(units, each) * units.time / units.thermal(each.temperature)
             if each.temperature > 0
             else math.nan
             for each in replicas
         ]
+
+    def unit(self, units: Units, dimension: int) -> str:
+        return "reduced" if units.reduced else self.si_units[dimension == 2]
+
+    def relaxing(self, components: Floats) -> Floats:
+        """Those whose correlation function gives the response."""
+        return components
+
+    def response(self, function: Relaxation, units: Units, first: Replica) -> dict[str, Columns]:
+        """The blocks of the `table`, from the flux's correlation function times the factor."""
+        raise NotImplementedError
+
+    def tabulate(self, replicas: Sequence[Replica]) -> dict[str, Columns]:
+        functions = [replica.relaxation for replica in replicas if replica.relaxation]
+        if len(functions) < len(replicas):
+            raise InputError(f"a series was made without the keyword {self.table}; give that to the fix")
+        function = Relaxation.pooled(functions, self.factors(replicas))
+        return self.response(function, units_of(replicas[0].units), replicas[0]) if len(function.lag) > 8 else {}
+
+    def points(self, report: Report) -> dict[str, Quantity]:
+        """What to draw of a report without curves."""
+        return {}
+
+    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        factors = self.factors(replicas)
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         zero_mean = choices.mean == "keep" if choices.mean else self.zero_mean
         if "axes" not in self.keywords:
@@ -119,7 +150,7 @@ class Property:
             found,
             property=self.name,
             checks=(*found.checks, *worst.values()),
-            unit="reduced" if units.reduced else self.si_units[first.dimension == 2],
+            unit=self.unit(units, first.dimension),
             temperature=float(np.mean([replica.temperature for replica in replicas])),
             volume=float(np.mean([replica.volume for replica in replicas])),
             units=first.units,
@@ -128,7 +159,7 @@ class Property:
             spacing=first.spacing,
             replicas=len(replicas),
             note=found.note or self.note,
-            species=list(first.species) if first.species else None,
+            species=found.species or (list(first.species) if first.species else None),
             flux=first.sentence,
             lengthen=found.lengthen if all(check.passed for check in own) else None,
         )

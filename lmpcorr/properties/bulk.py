@@ -18,7 +18,7 @@ class Bulk(OfPressure):
     def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
         return [] if given else named(names, ["press"])
 
-    def labels(self, width: int) -> Sequence[str]:
+    def labels(self, width: int, dimension: int) -> Sequence[str]:
         return ["pressure"]
 
 

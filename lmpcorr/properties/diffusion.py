@@ -29,7 +29,7 @@ class Diffusion(Property):
     keywords = ("per", "drift", "axes", "tail")
 
     def flux(self, system: System) -> Recipe:
-        return Recipe()
+        return Recipe(follows=True)
 
     def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
         raise InputError(

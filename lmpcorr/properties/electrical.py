@@ -11,7 +11,6 @@ from lmpcorr.core.estimation.checks import at_least
 from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
-from lmpcorr.errors import InputError
 from lmpcorr.properties.base import Choices, Property, Recipe, System
 
 _CARRIERS = "molecules with a net charge"
@@ -22,24 +21,21 @@ class Electrical(Property):
     flux_text = "up to 3 components of Σqv"
 
     def flux(self, system: System) -> Recipe:
-        if not system.charged:
-            raise InputError(
-                f"the atoms of group {system.group} have no charges; use an atom style that has them, "
-                "and set them before this fix, or give flux"
-            )
-        makeup, store = system.makeup(()), system.name("charge")
-        charge = "q" if makeup.carried is None else f"f_{store}"
+        system.need_charges()
+        makeup = system.makeup(())
+        bound, source = system.per_atom("bound", makeup.bound) if makeup.bound else ("", Recipe())
+        charge = f"(q-{bound})" if bound else "q"
         commands = [f"variable {system.name(f'q{axis}')} atom {charge}*v{axis}" for axis in "xyz"]
         currents = " ".join(f"v_{system.name(f'q{axis}')}" for axis in "xyz")
         commands.append(f"compute {system.name('flux')} {system.group} reduce sum {currents}")
-        if makeup.carried is None:
+        if not bound:
             return Recipe(system.vector("flux", 3), commands)
         advice = "all molecules are neutral, so there is no mobile charge, and the conductivity is 0; add ions"
         return Recipe(
             system.vector("flux", 3),
-            [f"fix {store} all store/state 0 type", *commands],
+            [*source.commands, *commands],
             [at_least(_CARRIERS, makeup.ions, 1, advice)],
-            {store: makeup.carried},
+            source.stores,
             kind="net charges",
             sentence="the current is that of the molecules' net charges",
         )

@@ -8,7 +8,7 @@ from lmpcorr.properties.base import Property, System
 
 class OfPressure(Property):
     si_units, extensive = ("Pa s", "Pa m s"), False
-    keywords = ("flux", "tail")
+    keywords: tuple[str, ...] = ("flux", "tail")
 
     def factor(self, units: Units, point: Replica) -> float:
         pressure = units.pressure * units.length ** (3 - point.dimension)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.estimate import Species
+from lmpcorr.errors import InputError
 from lmpcorr.host.plan import HeatFlux, Value, helper_id
 
 #: Each takes one degree of freedom from the spectrum, and three columns of memory.
@@ -13,24 +14,32 @@ MAX_SPECIES = 16
 
 
 @dataclass(frozen=True)
+class PerAtom:
+    """A number for each of this rank's atoms, and for each atom type if that tells it."""
+
+    numbers: Floats
+    by_type: Sequence[float] | None
+
+
+@dataclass(frozen=True)
 class Makeup:
     """What the group consists of."""
 
     species: Sequence[Species]
-    #: For this rank's atoms: their species, from 1, or 0 outside the group. None if each atom type is a species.
-    labels: Floats | None = None
-    #: For this rank's atoms: their share, by mass, of their molecule's net charge. None if there are no molecules.
-    carried: Floats | None = None
+    #: The atoms' species, from 1, or 0 outside the group. None if each atom type is a species.
+    labels: PerAtom | None = None
     #: The number of molecules that have a net charge.
     ions: int = 0
     #: The mass of all atoms of each label, or of each atom type.
     masses: Sequence[float] = ()
+    #: The atoms' charges less their share, by mass, of their molecule's net charge; None without molecules. Their sum
+    #: with the unwrapped positions, plus `offset`, is the dipole. That is None if a molecule cannot be made whole.
+    bound: PerAtom | None = None
+    offset: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Without values, the atoms' paths are followed."""
-
     values: Sequence[Value] = ()
     commands: Sequence[str] = ()
     checks: Sequence[Check] = ()
@@ -41,10 +50,15 @@ class Recipe:
     sentence: str = ""
     #: The flux is the values times this matrix, if there is one.
     mixing: Floats | None = None
+    offset: Floats | None = None
+    #: Whether the atoms' paths are followed, by species if there are any.
+    follows: bool = False
     #: After the flux's values: x, y and z of a velocity for each of these masses. Their currents are taken out.
     masses: Sequence[float] = ()
     velocities: Sequence[Value] = ()
     species: Sequence[Species] | None = None
+    #: The species of each atom type, unless that is the type itself or `stores` has it.
+    labels: Sequence[float] | None = None
     #: Whether the flux has to take in every atom that moves.
     whole: bool = False
     #: A compute whose scalar counts the samples that are not sound.
@@ -61,6 +75,10 @@ class System:
     #: Whether the atoms can belong to molecules; whether there are terms of three or more atoms, or constraints.
     molecular: bool
     angled: bool
+    #: The number of directions that are not periodic.
+    walls: int
+    fix_styles: Sequence[str]
+    pair_styles: Callable[[], list[str]]
     heat_flux: Callable[[], HeatFlux]
     #: Its argument names groups that are to be the species.
     makeup: Callable[[Sequence[str]], Makeup]
@@ -72,24 +90,39 @@ class System:
     def vector(self, role: str, length: int) -> tuple[Value, ...]:
         return tuple(Value("c", self.name(role), (i + 1,)) for i in range(length))
 
+    def per_atom(self, role: str, given: PerAtom) -> tuple[str, Recipe]:
+        """The name of a per-atom value that has these numbers, and what makes it. A store would forbid `replicate`."""
+        name = self.name(role)
+        if given.by_type is None:
+            return f"f_{name}", Recipe(commands=[f"fix {name} all store/state 0 type"], stores={name: given.numbers})
+        terms = [f"(type=={i})*({number:.12g})" for i, number in enumerate(given.by_type, 1) if number]
+        return f"v_{name}", Recipe(commands=[f"variable {name} atom {'+'.join(terms) or 0}"])
+
+    def need_charges(self) -> None:
+        if not self.charged:
+            raise InputError(
+                f"the atoms of group {self.group} have no charges; use an atom style that has them, "
+                "and set them before this fix, or give flux"
+            )
+
     def with_currents(self, recipe: Recipe, groups: Sequence[str]) -> Recipe:
         """With the mass current of each species."""
-        makeup, (store, chunks, centres) = self.makeup(groups), map(self.name, ("species", "chunks", "centres"))
+        makeup, (chunks, centres) = self.makeup(groups), map(self.name, ("chunks", "centres"))
         advice = "there are too many kinds of molecule; gather like ones in groups, and give species N GROUP ..."
         checks = [*recipe.checks, at_most("species", len(makeup.species), MAX_SPECIES, advice)]
         if not 0 < len(makeup.masses) <= MAX_SPECIES:
             return replace(recipe, checks=checks)
-        stores = {} if makeup.labels is None else {store: makeup.labels}
-        commands = [f"fix {id} all store/state 0 type" for id in stores]
-        commands.append(f"compute {chunks} all chunk/atom {f'f_{store}' if stores else 'type'}")
+        labels, source = self.per_atom("species", makeup.labels) if makeup.labels else ("type", Recipe())
+        commands = [*source.commands, f"compute {chunks} all chunk/atom {labels}"]
         names = ", ".join(each.name for each in makeup.species)
         return replace(
             recipe,
             commands=[*recipe.commands, *commands, f"compute {centres} all vcm/chunk {chunks}"],
             checks=checks,
-            stores={**recipe.stores, **stores},
+            stores={**recipe.stores, **source.stores},
             masses=makeup.masses,
             velocities=[Value("c", centres, (i + 1, k + 1)) for i in range(len(makeup.masses)) for k in range(3)],
             species=makeup.species,
+            labels=makeup.labels.by_type if makeup.labels else None,
             sentence=f"{recipe.sentence or 'the flux is the given one'}, at zero flow of {names}",
         )

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.relaxation import Relaxation, scatter
+from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
-from lmpcorr.properties.base import Recipe, System, named
+from lmpcorr.properties.base import Columns, Recipe, System, named
 from lmpcorr.properties.pressure import OfPressure, pressure_command
 
 _TENSOR = ("pxx", "pyy", "pzz", "pxy", "pxz", "pyz")
@@ -16,6 +19,7 @@ _LABELS = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (
 
 class Viscosity(OfPressure):
     name, title, flows = "viscosity", "shear viscosity", True
+    keywords, table, nlen = ("flux", "tail", "modulus"), "modulus", 32
     widths, flux_text = (3, 6), "the 3 off-diagonal pressure components, or all 6 in the order xx yy zz xy xz yz"
 
     def flux(self, system: System) -> Recipe:
@@ -36,8 +40,32 @@ class Viscosity(OfPressure):
             return np.column_stack([xy, (xx - yy) / 2])
         return np.column_stack([xy, xz, yz, (yy - zz) / 2, (xx - (yy + zz) / 2) / math.sqrt(3)])
 
-    def labels(self, width: int) -> Sequence[str]:
+    def labels(self, width: int, dimension: int) -> Sequence[str]:
         return _LABELS[width].split()
+
+    def response(self, function: Relaxation, units: Units, first: Replica) -> dict[str, Columns]:
+        """G(t), and G′ + iG″ = iω·∫ G(t)·exp(−iωt) dt."""
+        step, weights, end = first.spacing * units.time, function.weights, function.end()
+        pressure = "" if units.reduced else "(Pa)" if first.dimension == 3 else "(N/m)"
+        time, rate = ("time(tau)", "omega(1/tau)") if units.reduced else ("time(s)", "omega(rad/s)")
+        shown, errors = function.lag <= end, scatter(function.values, weights)
+        relaxation = {
+            time: function.lag * step,
+            f"G{pressure}": function.mean / units.time,
+            f"error{pressure}": errors / units.time,
+        }
+        omega = np.geomspace(0.05 / end, np.pi / 2, int(10 * math.log10(32 * end)))
+        response, moduli = function.response(omega, 3), {}
+        for name, part in (("storage", function.values[0] - response.real), ("loss", response.imag)):
+            mean = part @ weights / weights.sum()
+            # The relative error changes little from one frequency to the next.
+            noisy = (mean <= 0) | (scatter(part / mean[:, None], weights) > 0.5)
+            moduli[name + pressure] = np.where(noisy, np.nan, mean / units.time)
+        kept = np.isfinite([*moduli.values()]).any(axis=0)
+        return {
+            "stress relaxation": {name: column[shown] for name, column in relaxation.items()},
+            "storage and loss moduli": {name: column[kept] for name, column in ({rate: omega / step} | moduli).items()},
+        }
 
 
 PROPERTY = Viscosity()

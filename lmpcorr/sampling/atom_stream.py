@@ -72,6 +72,10 @@ class AtomStream:
         if not self.natoms:
             raise RunError(f"group {self._members.name} has lost all its atoms; define the fix on one that has some")
 
+    def owned(self, values: Floats) -> Floats:
+        """Right after `census`: from a number for each local atom to one for each owned atom."""
+        return self.owners.collect(values.take(self._index)[None, :, None]).ravel().copy()
+
     def identity(self, recount: bool) -> State:
         """What tells these bodies from others, on any number of ranks."""
         if recount:

@@ -14,6 +14,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.records import Record
 from lmpcorr.errors import InputError, RunError, size_text
 from lmpcorr.formats.output import check_writable
+from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.plan import Plan
 from lmpcorr.host.protocol import Host, Link
 from lmpcorr.host.resources import free_memory, limited_threads
@@ -56,6 +57,8 @@ class Fix(Generic[R]):
         self.timestep: float | None = None
         self.retimed: int | None = None
         self.seconds, self.count = 0.0, 0
+        #: For the style to set.
+        self.needs_velocities, self._motion = False, math.nan
         self._frame: int | None = None
         self._count_at_gap, self._replayed = -math.inf, False
         self._warned: set[str] = set()
@@ -110,6 +113,12 @@ class Fix(Generic[R]):
     def _check_frames(self, step: int, gap: bool) -> None:
         """A function of the lag needs every sample. One hole in a dump is a gap, but not one after each sample."""
         before, self._frame = self._frame, step if self.host.replays or self.host.last_step == step else None
+        if self.needs_velocities and self.host.replays:
+            earlier, self._motion = self._motion, float(self.ranks.sum(np.abs(Atoms(self.lammps)["v"]).sum()))
+            if before not in (None, step) and math.isclose(earlier, self._motion, rel_tol=1e-13):
+                raise RunError(
+                    "the velocities are the same in each frame; put vx vy vz into the dump and the rerun command"
+                )
         if gap and before is not None and self._frame is not None:
             if self.count - self._count_at_gap < 2:
                 spacing = step - before

@@ -1,4 +1,4 @@
-"""What fix transport/py keeps of a run: a flux, or the atoms' paths."""
+"""What fix transport/py keeps of a run: the series of a flux."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, State
-from lmpcorr.core.correlation.ladder import Ladder
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
-from lmpcorr.core.estimation.diffusion import MAX_BLOCKS, Blocks
 from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.relaxation import Relaxation, relaxation_sums
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flow import Flow
 from lmpcorr.sampling.parts import Part
-from lmpcorr.sampling.paths import Paths
 
 
 class FluxGauge(Part):
     """`revise` gives the recipe for the system as it is now."""
 
-    def __init__(self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe]) -> None:
+    def __init__(
+        self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe], relaxes: bool
+    ) -> None:
         self._fix, self._property, self._recipe, self._revise = fix, property, recipe, revise
         self._dimension = fix.lammps.setting("dimension")
         values = len(recipe.values) if recipe.mixing is None else recipe.mixing.shape[1]
@@ -38,7 +38,10 @@ class FluxGauge(Part):
             BoundedSeries(self.width * (1 + self._currents)),
             Flow(fix) if property.flows else None,
         )
-        self.names, self.sampled = property.labels(self.width), State(stores=recipe.stores)
+        self.names = property.labels(self.width, self._dimension)
+        width = property.relaxing(np.zeros((0, self.width))).shape[1]
+        self._sums = relaxation_sums(property.nlen, width) if relaxes else None
+        self._waiting: list[Floats] = []
         self.faults: list[Check] = []
         self._note(recipe.checks)
         if recipe.sentence:
@@ -78,7 +81,13 @@ class FluxGauge(Part):
     def add(self, samples: Floats, steps: range) -> None:
         recipe = self._recipe
         flux, velocities = samples[:, : len(recipe.values)], samples[:, len(recipe.values) :]
-        flux = self._property.components(flux if recipe.mixing is None else flux @ recipe.mixing, self._dimension)
+        flux = flux if recipe.mixing is None else flux @ recipe.mixing
+        flux = self._property.components(flux if recipe.offset is None else flux + recipe.offset, self._dimension)
+        if self._sums:
+            # Each call passes over all levels, so few large ones pay.
+            self._waiting.append(self._property.relaxing(flux).copy())
+            if len(self._waiting) > 64 or sum(map(len, self._waiting)) > 4096:
+                self._relaxation()
         if self._currents:
             currents = velocities.reshape(len(flux), -1, 3)[:, :, : self.width] * np.array(recipe.masses)[:, None]
             flux = np.hstack([flux, currents.reshape(len(flux), -1)])
@@ -95,8 +104,15 @@ class FluxGauge(Part):
         self._note([*self._checks, *self._running_checks()])
         checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
-        described = {"species": self._recipe.species, "sentence": self._recipe.sentence or None}
+        described: State = {"species": self._recipe.species, "sentence": self._recipe.sentence or None}
+        described["relaxation"] = self._relaxation()
         return point | described | {"data": self._flux(point["temperature"]), "checks": checks, "setup": setup}
+
+    def _relaxation(self) -> Relaxation | None:
+        if self._sums and self._waiting:
+            self._sums.add(np.vstack(self._waiting))
+            self._waiting = []
+        return Relaxation.of(self._sums) if self._sums else None
 
     def _running_checks(self) -> Iterator[Check]:
         lammps, recipe = self._fix.lammps, self._recipe
@@ -117,7 +133,9 @@ class FluxGauge(Part):
         return flux if moves.all() else dataclasses.replace(flux, rows=flux.rows * [*[True] * self.width, *moves])
 
     def state(self) -> State:
-        own = {"flux": self._series.state(), "kind": self._recipe.kind, "faults": list(map(vars, self.faults))}
+        own: State = {"flux": self._series.state(), "kind": self._recipe.kind, "faults": list(map(vars, self.faults))}
+        if self._sums and self._relaxation():
+            own["relaxation"] = self._sums.state()
         return own | (self._flow.state() if self._flow else {})
 
     def restore(self, state: State, with_histories: bool) -> None:
@@ -133,55 +151,9 @@ class FluxGauge(Part):
             self._fix.warn("the saved samples lack the current, so the series goes on without; keep the momentum at 0")
             self._currents = 0
         self._series.restore(state["flux"])
+        if self._sums and "relaxation" in state:
+            self._sums.restore(state["relaxation"])
         self.faults += [Check(**check) for check in state.get("faults", [])]
         self._note(self._checks)
         if self._flow:
             self._flow.restore(state, with_histories)
-
-
-class PathGauge(Paths):
-    """The totals of the paths at the ends of equal blocks of time, which merge in pairs as the run goes on."""
-
-    names: tuple[str, ...] = ()
-    faults: tuple[Check, ...] = ()
-    width = 0
-
-    def __init__(self, fix: Fix[Any], nevery: int, options: State) -> None:
-        super().__init__(fix, Ladder(ncorr=24, nevery=nevery), options, "take a smaller group or more nodes", True)
-        self._lag, self._centres = self.ladder.lag / nevery, {name: options[name] for name in ("per", "drift")}
-        self._blocks: State = {"size": 8, "count": 0, "totals": []}
-
-    def _now(self) -> Floats:
-        count, sums = self.totals()
-        return np.array([count, sums.sum(axis=1), *sums.T])
-
-    def patience(self) -> int:
-        return min(super().patience(), self._blocks["size"] - self._blocks["count"] % self._blocks["size"])
-
-    def add(self, samples: Floats, steps: range) -> None:
-        self.take(steps)
-        blocks = self._blocks
-        blocks["count"] += len(steps)
-        if blocks["count"] % blocks["size"] == 0:
-            blocks["totals"].append(self._now())
-            if len(blocks["totals"]) == MAX_BLOCKS:
-                blocks.update(totals=blocks["totals"][1::2], size=2 * blocks["size"])
-
-    def fields(self, point: State) -> State:
-        # The samples after the last whole block join it.
-        data = Blocks.of_totals(self._lag, np.array([*self._blocks["totals"][:-1], self._now()]))
-        lightness = float(self._ranks.sum(np.sum(1 / self.stream.masses))) / self.stream.nbodies
-        speed = self._lammps.number("boltz") * point["temperature"] * lightness / self._lammps.number("mvv2e")
-        setup = point["setup"] | {"group size": self.stream.natoms} | self._centres
-        return point | {"data": data, "setup": setup, "mean_square_speed": speed}
-
-    def state(self) -> State:
-        return {"blocks": self._blocks, "paths": super().state()}
-
-    def restore(self, state: State, with_histories: bool) -> None:
-        # The first releases kept no directions.
-        totals = [
-            np.pad(each, [(0, 5 - len(each)), (0, 0)], constant_values=np.nan) for each in state["blocks"]["totals"]
-        ]
-        self._blocks = state["blocks"] | {"totals": totals}
-        super().restore(state["paths"], with_histories)

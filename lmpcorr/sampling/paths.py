@@ -1,5 +1,6 @@
 """The unwrapped paths of a group's atoms or molecules, and their mean squared displacement."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ _LEAP, _LEAP_RATIO = 0.3, 4
 class Paths(Part):
     """All methods are collective. Atoms may still come and go before the first sample."""
 
+    #: Gives the kind of each local atom, if each kind is to have its own sums.
+    labels: Callable[[], Floats] | None = None
+
     def __init__(self, fix: Fix[Any], ladder: Ladder, options: State, remedy: str, weighted: bool = False) -> None:
         self._fix, self._lammps, self._ranks, self.ladder = fix, fix.lammps, fix.ranks, ladder
         self.stream = stream = AtomStream(
@@ -49,7 +53,15 @@ class Paths(Part):
     def _allocate(self) -> DisplacementSums:
         self.stream.census()
         self._latest = np.zeros((1, len(self.stream.owners.ids), 4))
-        self._sums = DisplacementSums(self.ladder, self.stream.width)
+        kinds: list[Any] = [slice(None)]
+        if self.labels:
+            labels = self.stream.owned(self.labels())
+            kinds = [
+                np.flatnonzero(labels == label)
+                for label in np.flatnonzero(self._ranks.max(np.bincount(labels.astype(int), minlength=64)))
+            ]
+        self._counts = np.repeat(self._ranks.sum([len(self.stream.keys[kind]) for kind in kinds]), 3)
+        self._sums = DisplacementSums(self.ladder, self.stream.width, kinds)
         return self._sums
 
     def patience(self) -> int:
@@ -127,11 +139,11 @@ class Paths(Part):
                 self._probing = False
 
     def totals(self) -> tuple[Ints, Floats]:
-        """At each lag: the number of origins, and the sum over them of the bodies' mean, for each direction."""
+        """At each lag: the number of origins, and the sum over them of the bodies' mean, for each kind and axis."""
         if not self._sums:
             return np.zeros_like(self.ladder.lag), np.zeros((len(self.ladder.lag), 3))
         self.stream.flush()
-        return self._sums.count.copy(), self._ranks.sum(self._sums.sums) / self.stream.nbodies
+        return self._sums.count.copy(), self._ranks.sum(self._sums.sums) / self._counts
 
     def settings(self) -> State:
         return self.stream.identity(recount=self._sums is None)

@@ -28,7 +28,7 @@ class Progress(Part):
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self.goal, self.urgent, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)
-        self._began, self._told = (0, 0.0), -1
+        self._began, self._told, self.hopeless = (0, 0.0), -1, False
 
     @property
     def report(self) -> Report | None:
@@ -74,7 +74,7 @@ class Progress(Part):
         if fresh:
             self._course.add(fresh)
             if self._until:
-                needed = self._course.samples_needed(self._until) * self.fix.plan.nevery
+                needed = math.nan if self.hopeless else self._course.samples_needed(self._until) * self.fix.plan.nevery
                 fresh = dataclasses.replace(fresh, until=self._until, steps_needed=rounded(needed))
             self.fix.publish(Estimate.of(estimates.joined(self, fresh), step))
             self.tell(in_full=self.is_last(step))
@@ -88,6 +88,8 @@ class Progress(Part):
 
     def _outlook(self, report: Report | None) -> str:
         steps, (first, started) = report.steps_needed if report else None, self._began
+        if self.hopeless:
+            return f"until {self.goal:g} is out of reach"
         if steps is None or math.isnan(steps):
             return f"until {self.goal:g}: the steps still needed cannot be known yet"
         pace = (time.monotonic() - started) / max(self.fix.lammps.step - first, 1)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, Ints, check_choice
 from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.errors import InputError
-from lmpcorr.host.atoms import Atoms
+from lmpcorr.host.atoms import Atoms, Box
 from lmpcorr.host.molecules import Molecules, find_molecules
-from lmpcorr.properties.system import MAX_SPECIES, Makeup, System
+from lmpcorr.properties.system import MAX_SPECIES, Makeup, PerAtom, System
 from lmpcorr.sampling.fix import Fix
 
 CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
@@ -23,13 +24,17 @@ def survey(fix: Fix[Any]) -> System:
     lammps, atoms, group = fix.lammps, Atoms(fix.lammps), fix.host.groups()[fix.group]
     # A dynamic group is empty until a run, and may get any atom.
     inside = atoms.within(1 if group.dynamic else group.bit)
-    constraints = [style for style in fix.host.fixes().values() if CONSTRAINT.match(style)]
+    styles = list(fix.host.fixes().values())
+    constraints = [style for style in styles if CONSTRAINT.match(style)]
     return System(
         id=fix.id,
         group=fix.group,
         charged=lammps.setting("q_flag") == 1 and fix.ranks.any(bool(atoms["q"][inside].any())),
         molecular=lammps.setting("molecule_flag") == 1 or bool(constraints),
         angled=bool(constraints) or any(lammps.count(name) for name in ("nangles", "ndihedrals", "nimpropers")),
+        walls=3 - int(Box(lammps).periodic.sum()),
+        fix_styles=styles,
+        pair_styles=fix.host.pair_styles,
         heat_flux=cache(fix.host.heat_flux),
         makeup=lambda groups: _makeup(fix, inside, any(style.startswith("rigid") for style in constraints), groups),
     )
@@ -37,13 +42,13 @@ def survey(fix: Fix[Any]) -> System:
 
 def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str]) -> Makeup:
     atoms, molecules = Atoms(fix.lammps), find_molecules(fix.host, inside, rigid)
-    labels, shares, carried, ions = atoms["type"] * inside, np.ones(len(inside)), None, 0
+    labels, shares, carried, ions = atoms["type"] * inside, np.ones(len(inside)), np.zeros(len(inside)), 0
     names = [f"type {i + 1}" for i in range(fix.lammps.setting("ntypes"))]
     if molecules:
-        own, net, carried = molecules.index[molecules.own], molecules.total(molecules.charges), np.zeros(len(inside))
+        own, net = molecules.index[molecules.own], molecules.total(molecules.charges)
+        carried[inside] = (net / molecules.total(molecules.masses))[own] * molecules.masses[molecules.own]
         # Data files round the charges.
         net[np.abs(net) <= 1e-3 * molecules.total(np.abs(molecules.charges))] = 0
-        carried[inside] = (net / molecules.total(molecules.masses))[own] * molecules.masses[molecules.own]
         kinds, names = _kinds(molecules)
         labels[inside], shares[inside], ions = (
             kinds[own] + 1,
@@ -63,8 +68,25 @@ def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str
     ]
     if molecules or groups or len(names) > MAX_SPECIES:
         labels = np.searchsorted(present + 1, labels, side="right") * (labels > 0)
-        return Makeup(species, labels.astype(float), carried, ions, masses[present].tolist())
+        makeup = Makeup(species, _per_atom(fix, labels.astype(float)), ions, masses[present].tolist())
+        if molecules is None or not fix.ranks.any(bool(charges.any())):
+            return makeup
+        bound, shifts = (charges - carried) * inside, molecules.shifts()
+        offset = (
+            None if shifts is None else Box(fix.lammps).edges() @ fix.ranks.sum(bound[inside] @ shifts[molecules.own])
+        )
+        return replace(makeup, bound=_per_atom(fix, bound), offset=offset)
     return Makeup(species, masses=masses.tolist())
+
+
+def _per_atom(fix: Fix[Any], numbers: Floats) -> PerAtom:
+    types, highest = Atoms(fix.lammps)["type"] - 1, np.full((2, fix.lammps.setting("ntypes")), -np.inf)
+    np.maximum.at(highest[0], types, numbers)
+    np.maximum.at(highest[1], types, -numbers)
+    high, low = np.nan_to_num(fix.ranks.max(highest), neginf=0) * [[1], [-1]]
+    # A long formula would cost more than a store.
+    by_type = np.count_nonzero(high) <= 8 and np.allclose(high, low, rtol=1e-12, atol=0)
+    return PerAtom(numbers, high.tolist() if by_type else None)
 
 
 def _kinds(molecules: Molecules) -> tuple[Ints, list[str]]:

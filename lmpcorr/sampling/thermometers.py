@@ -50,6 +50,7 @@ class StatePoint(Part):
             self.commands += [f"compute {name} {fix.group} temp", f"compute_modify {name} extra/dof 0"]
         #: For each thermometer: the sums of its readings, of the plain one's, of the ratio's square and of the weights.
         self._sums: dict[str, Floats] = {}
+        self._mark = 0, np.zeros(0)
         self.look()
 
     @property
@@ -98,9 +99,18 @@ class StatePoint(Part):
                 terms = np.array([reading, plain, (reading / plain) ** 2, 1, len(samples)])
                 self._sums[name] = self._sums.get(name, 0) + len(samples) * terms
 
+    def _places(self) -> Floats:
+        return Atoms(self._lammps)["x"] @ [1, math.e, math.pi]
+
+    def begin(self, step: int, gap: bool) -> None:
+        if not self._fix.host.replays or not self.count:
+            self._mark = step, self._places()
+
     def _at_rest(self, bit: int) -> float:
         atoms = Atoms(self._lammps)
-        moving = atoms["v"][atoms.within(bit)].any(axis=1)
+        # A wall that no fix integrates may keep the velocities that it was given.
+        stayed = np.isin(self._places(), self._mark[1]) & (self._lammps.step > self._mark[0])
+        moving = (np.any(atoms["v"], axis=1) & ~stayed)[atoms.within(bit)]
         total, count = self._fix.ranks.sum([moving.size, np.count_nonzero(moving)]).tolist()
         return 1 - count / total if total else 0
 
@@ -123,7 +133,7 @@ class StatePoint(Part):
             and not (self._padded and self._special)
         ):
             sound = [_THERMO, *(id for id in sound if id != _DEFAULT)]
-        advice = "atoms that stand still lower the temperature; use a group of the others, or give temp"
+        advice = "atoms that stand still spoil the temperature; give temp, as a number or a compute of the others"
         checks = [at_most("part of the atoms at rest", 0 if sound else min(rest.values(), default=0), _AT_REST, advice)]
         used = next(iter(sound or rest), None)
         others = [name for name in sound[1:] if name != self._of_group]

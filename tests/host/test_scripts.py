@@ -74,7 +74,8 @@ def test_the_log_has_the_users_lines_alone(sim):
 def test_an_error_shows_once_with_the_users_line(sim, line, part):
     for text in (sim.run(LIQUID + line, 2, fails=True), sim.read("log.lammps")):
         assert len(re.findall("^ERROR", text, re.M)) == 1 and part in text
-        assert re.search(f"Last (command|input line): {re.escape(line.split('$')[0])}", text)
+        # LAMMPS itself may name no line for an error in $().
+        assert "$" in line or re.search(f"Last (command|input line): {re.escape(line)}", text)
         assert not re.search(r"lmpcorr[/_:]\w", text.replace(str(sim.folder), ""))
 
 

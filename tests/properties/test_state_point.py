@@ -58,8 +58,13 @@ def report(sim, name="a"):
             "mobile",
             "flux c_p",
         ),
+        (
+            LIQUID + WALL.replace("set 0 0 0", "scale 9") + "compute T mobile temp\nfix nvt mobile nvt temp 1 1 0.2\n",
+            "all",
+            "",
+        ),
     ],
-    ids=["thermo", "thermostat", "named", "own freedom", "walls", "group"],
+    ids=["thermo", "thermostat", "named", "own freedom", "walls", "group", "walls with velocities"],
 )
 def test_the_temperature_is_the_runs_own(sim, script, group, keywords):
     sim.run(script + "reset_timestep 0\n" + FIX.format(group, keywords) + MEAN + "run 1000", 2)
@@ -142,3 +147,11 @@ def test_rerun(sim):
         assert error.count("ERROR") == 1 and "use Nevery 4" in error
     assert "use an Nfreq that divides 1200" in sim.run(hot + "fix a all transport/py viscosity 4 5000\n" + rerun)
     assert "put ix iy iz into the dump" in sim.error(hot + live + rerun.replace("ix iy iz ", ""))
+    assert "put vx vy vz into the dump" in sim.error(hot + live + rerun.removesuffix("vx vy vz"))
+
+
+def test_replicate_after_the_definition(sim):
+    fixes = "fix s all transport/py electrical 1 2\nfix k all transport/py thermal 1 2 file a\nreplicate 2 1 1\nrun 2"
+    sim.run(material("spce", warmup=0) + "unfix rigidify\ntimestep 0.1\n" + fixes)
+    found, failed = report(sim)
+    assert found["species"][0]["count"] == 432 and "changes of the system" not in failed

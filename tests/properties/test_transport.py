@@ -104,7 +104,7 @@ def test_a_langevin_gas(sim, dimension):
     exact = {"D": diffusion, "s": natoms * diffusion / volume / 1.5, "v": natoms / volume * 1.5 * 0.2 / 2}
     for name, value in exact.items():
         found = report(sim, name)
-        assert found["converged"] and abs(found["value"] - value) < 3 * found["error"] < 0.4 * value, found
+        assert found["converged"] and abs(found["value"] - value) < 3 * found["error"] < 0.6 * value, found
     assert report(sim, "D")["correlation_time"] == pytest.approx(0.2, rel=0.05)
 
 

@@ -1,8 +1,10 @@
 """Unwrapping trajectories, and their squared displacements on the multiple-tau lags."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.correlation.ladder import Ladder, LevelSums
 
 #: Image flags are packed into one number with this many bits each, x lowest, and wrap around as LAMMPS's do.
@@ -39,10 +41,12 @@ class DisplacementSums(LevelSums):
     """Sums over bodies and origins of (u(t+d) − u(t))², for each direction. Samples are (time, 3, bodies).
 
     Level l takes the samples whose number is a multiple of ncount^l. Averaging them would shorten the paths.
+    Each of the `kinds`, which are sets of the bodies, gets three columns.
     """
 
-    def __init__(self, ladder: Ladder, width: int) -> None:
-        super().__init__(ladder, 3, (3, width))
+    def __init__(self, ladder: Ladder, width: int, kinds: Sequence[Ints | slice] = (slice(None),)) -> None:
+        super().__init__(ladder, 3 * len(kinds), (3, width))
+        self._kinds = kinds
         self._buffers = np.empty((min(ladder.levels, BUFFERED_LEVELS), 3 * ladder.nlen, 3, width))
         self._ends = [0] * len(self._buffers)
 
@@ -59,6 +63,10 @@ class DisplacementSums(LevelSums):
         return rows
 
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
+        parts = (rows[:, :, kind] if isinstance(kind, slice) else rows.take(kind, axis=2) for kind in self._kinds)
+        return np.hstack([self._terms_of(part, new, lags) for part in parts])
+
+    def _terms_of(self, rows: Floats, new: int, lags: range) -> Floats:
         if new > 4 and len(rows) - new >= lags[-1]:
             return self._by_products(rows, new, lags)
         terms, scratch = np.zeros((len(lags), 3)), np.empty_like(rows[:new])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class MsdCurves:
 
 
 @dataclass(frozen=True)
+class TraceCurves:
+    time: list[float]
+    running_mean: list[float]
+
+
+@dataclass(frozen=True)
 class Quantity:
     value: float
     error: float
@@ -43,6 +50,14 @@ class Species:
     count: int
     mass: float
     charge: float
+    diffusion: Quantity | None = None
+
+
+def _revived(entry: Any) -> Any:
+    """Quantities, alone or in lists."""
+    if isinstance(entry, dict) and entry.keys() == {"value", "error"}:
+        return Quantity(*np.array([entry["value"], entry["error"]], float).tolist())
+    return list(map(_revived, entry)) if isinstance(entry, list) else entry
 
 
 @dataclass(frozen=True)
@@ -74,7 +89,7 @@ class Report:
     cutoff_frequency: float | None = None
     window: list[float] | None = None
     exponent: float | None = None
-    curves: SpectrumCurves | MsdCurves | None = None
+    curves: SpectrumCurves | MsdCurves | TraceCurves | None = None
     finite_size: FiniteSize | None = None
     note: str | None = None
     axes: dict[str, Quantity] | None = None
@@ -86,6 +101,8 @@ class Report:
     steps_needed: float | None = None
     fix: str | None = None
     step: int | None = None
+    #: A property's further entries: quantities, alone or in lists.
+    more: dict[str, Any] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -100,6 +117,10 @@ class Report:
 
     def as_dict(self) -> State:
         entries = {name: value for name, value in asdict(self).items() if value is not None}
+        for each in entries.get("species", ()):
+            if each["diffusion"] is None:
+                del each["diffusion"]
+        entries |= entries.pop("more")
         head = {"property": "", "value": 0, "error": 0, "unit": "", "correlation_time": 0, "converged": self.converged}
         return head | {"advice": self.advice} | entries | {"checks": list(entries["checks"])}
 
@@ -110,14 +131,17 @@ class Report:
             known.setdefault("steps_needed", math.nan)
         known["checks"] = tuple(Check(**check) for check in entries["checks"])
         if curves := entries.get("curves"):
-            known["curves"] = (MsdCurves if "msd" in curves else SpectrumCurves)(**curves)
+            known["curves"] = (MsdCurves if "msd" in curves else TraceCurves if "time" in curves else SpectrumCurves)(
+                **curves
+            )
         if term := entries.get("finite_size"):
             known["finite_size"] = FiniteSize(**term)
         if axes := entries.get("axes"):
-            numbers = {axis: np.array([each["value"], each["error"]], float).tolist() for axis, each in axes.items()}
-            known["axes"] = {axis: Quantity(*pair) for axis, pair in numbers.items()}
+            known["axes"] = {axis: _revived(each) for axis, each in axes.items()}
         if species := entries.get("species"):
-            known["species"] = [Species(**each) for each in species]
+            known["species"] = [Species(**{name: _revived(each[name]) for name in each}) for each in species]
+        others = entries.keys() - vars(cls()).keys() - {"format", "version", "converged", "advice"}
+        known["more"] = {name: _revived(entries[name]) for name in entries if name in others}
         return cls(**known)
 
 

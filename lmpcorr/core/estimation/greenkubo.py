@@ -26,6 +26,7 @@ ERROR_POWER = 0.33
 #: Squares of larger numbers would overflow.
 LARGEST = 1e140
 _CURVE_POINTS = 200
+MEAN_CHECK = "mean flux in standard errors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,22 @@ class Flux:
 
     def along(self, axes: Sequence[int]) -> "Flux":
         """Some of the components."""
-        spread = self.rows[:, : self.width].var(axis=0) if len(self.rows) else np.zeros(self.width)
-        share = spread[list(axes)].mean() / spread.mean() if spread.any() else 1
-        columns = [i * self.width + axis for i in range(1 + self.currents) for axis in axes]
-        return replace(
-            self, rows=self.rows[:, columns], variance=share * self.variance, roughness=share * self.roughness
-        )
+        return self._with(self.rows[:, [i * self.width + axis for i in range(1 + self.currents) for axis in axes]])
+
+    def combined(self, matrix: Floats) -> "Flux":
+        return self._with(self.rows @ matrix)
+
+    def _with(self, rows: Floats) -> "Flux":
+        """The raw samples' moments are taken to change as those of the rows."""
+
+        def moments(table: Floats) -> Floats:
+            table = table[:, : table.shape[1] // (1 + self.currents)]
+            return np.array(
+                [table.var(axis=0).mean(), np.mean(np.diff(table, axis=0) ** 2)] if len(table) > 1 else [1, 1.0]
+            )
+
+        variance, roughness = (moments(rows) / np.maximum(moments(self.rows), 1e-300)).tolist()
+        return replace(self, rows=rows, variance=variance * self.variance, roughness=roughness * self.roughness)
 
     @classmethod
     def of_array(cls, samples: Floats, currents: Sequence[Floats] = ()) -> "Flux":
@@ -201,7 +212,7 @@ def _misfit(fit: Fit) -> float:
 def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: float) -> Check:
     scores = np.abs(np.concatenate([mean * len(rows) ** 0.5 for mean, rows in zip(means, replicas, strict=True)]))
     return at_most(
-        "mean flux in standard errors",
+        MEAN_CHECK,
         scores.max() / math.sqrt(2 * integral),
         # One sound run in 10,000 exceeds this.
         statistics.NormalDist().inv_cdf(1 - 0.5e-4 / len(scores)),

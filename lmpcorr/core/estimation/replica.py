@@ -12,6 +12,7 @@ from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.errors import InputError
 
 #: How far a replica may be from the mean of all.
@@ -60,6 +61,9 @@ class Replica:
     species: Sequence[Species] | None = None
     #: How the flux was built.
     sentence: str | None = None
+    #: Beside a flux: the MSD of each species, and the correlation function for a table of the response.
+    paths: Sequence[Blocks] = ()
+    relaxation: Relaxation | None = None
 
 
 def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:

@@ -9,6 +9,7 @@ from lmpcorr.formats.correlation import FUNCTION_TITLE
 from lmpcorr.formats.reading.cells import is_number, split
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import at_line
+from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
 
 #: Lines with their numbers.
 Lines = Sequence[tuple[int, str]]
@@ -17,7 +18,7 @@ SERIES_TITLE = "# lmpcorr series "
 LONG_BLOCK = re.compile(r"# Timestep: \d+$")
 #: With these a program begins its output, so another one in the same file begins another run.
 OPENING = re.compile(
-    rf"#!\s*FIELDS|# Time-(averaged|correlated) data|{PRINT_TITLE}|#\"|&$|@ *TYPE|{LONG_BLOCK.pattern}"
+    rf"#!\s*FIELDS|# Time-(averaged|correlated) data|{PRINT_TITLE}|#\"|&$|@ *TYPE|{LONG_BLOCK.pattern}|{RESPONSE_TITLE}"
 )
 
 
@@ -86,4 +87,6 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
         return rows
     if title := next((line for line in comments if line.startswith(FUNCTION_TITLE)), None):
         return Rows(names, "msd" if title.endswith("difference") else "correlation")
+    if any(line.startswith(RESPONSE_TITLE) for line in comments):
+        return Rows(names, "response")
     return Rows(names, "spectrum" if names[0].startswith("frequency(") else "series")

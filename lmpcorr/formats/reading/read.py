@@ -36,6 +36,12 @@ def table_of(content: Content, run: int | None) -> Table:
     return runs[index].table(index % len(runs) + 1, len(runs))
 
 
+def tables_of(content: Content) -> list[Table]:
+    """All runs."""
+    runs = [rows for rows in _runs(content) if rows.blocks]
+    return [rows.table(i + 1, len(runs)) for i, rows in enumerate(runs)]
+
+
 def _runs(content: Content) -> list[Rows]:
     if content.head.startswith(npy.MAGIC_PREFIX):
         return [_array(content)]

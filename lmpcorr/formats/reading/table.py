@@ -21,7 +21,7 @@ class Table:
     names: tuple[str, ...]
     #: Of the shape (rows, columns).
     data: Floats = field(repr=False)
-    #: "series", "correlation", "msd" or "spectrum".
+    #: "series", "correlation", "msd", "spectrum" or "response".
     kind: str
     #: Which run this is, from 1, and how many the file has. In a correlation file, each output is a run.
     run: int

@@ -125,12 +125,15 @@ class InvokeHost(Host):
     def replays(self) -> bool:
         return Clock(self.lammps).replays
 
-    def heat_flux(self) -> HeatFlux:
-        fixes, causes = list(self.fixes().values()), []
+    def pair_styles(self) -> list[str]:
         listed = re.findall(
             r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", self._info("system"), re.M
         )
-        others = [style for style in " ".join(listed).split() if not _BY_VIRIAL.match(style)]
+        return " ".join(listed).split()
+
+    def heat_flux(self) -> HeatFlux:
+        fixes, causes = list(self.fixes().values()), []
+        others = [style for style in self.pair_styles() if not _BY_VIRIAL.match(style)]
         others.sort(key=lambda style: not _UNFLAGGED.match(style))
         if others and (_UNFLAGGED.match(others[0]) or self.lammps.value_of("$(is_active(pair,manybody))") == "1"):
             causes.append(

@@ -39,7 +39,7 @@ Callback = ctypes.CFUNCTYPE(None, c_void_p)
 SIGNATURES: dict[str, tuple[Any, ...]] = {
     "set_up": (None, Callback, c_char_p, c_int),
     "offer_styles": (None, c_void_p),
-    "heat_flux": (c_char_p, c_void_p),
+    "pairs": (c_char_p, c_void_p),
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
     "group": (c_char_p, c_void_p, c_int, c_void_p),

@@ -20,7 +20,7 @@ namespace {
 // The pair styles, sorted by what gives their flux.
 struct PairFlux {
   std::vector<Pair *> by_virial, by_difference;
-  std::string exact, obstacle;
+  std::string names, exact, obstacle;
 
   explicit PairFlux(LAMMPS *lmp)
   {
@@ -49,6 +49,7 @@ struct PairFlux {
   {
     constexpr int GPU_INTEL_KOKKOS = 2 | 8 | 16;
     const char *cause = nullptr;
+    names += name + " ";
     // EAM's virial is within a few per cent at an instant.
     const bool communicates = pair->comm_forward || pair->comm_reverse, two_body = !pair->manybody_flag && !communicates;
     const bool virial_will_do = !name.rfind("eam", 0) || pair->centroidstressflag == CENTROID_AVAIL ||

@@ -298,8 +298,14 @@ class PluginHost(Host):
     def replays(self) -> bool:
         return bool(_plugin.call["replays"](self.lammps.handle))
 
+    def _pairs(self) -> list[str]:
+        return _plugin.call["pairs"](self.lammps.handle).decode().split("\n")
+
+    def pair_styles(self) -> list[str]:
+        return self._pairs()[0].split()
+
     def heat_flux(self) -> HeatFlux:
-        exact, cause = _plugin.call["heat_flux"](self.lammps.handle).decode().split("\n")
+        _, exact, cause = self._pairs()
         remedy = next((text for sign, text in _REMEDIES.items() if sign in cause), "use a style that has one")
         return HeatFlux(True, exact, cause and f"{cause}; {remedy}")
 

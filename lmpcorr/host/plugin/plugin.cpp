@@ -85,11 +85,12 @@ void lmpcorr_offsets(size_t *out)
   memcpy(out, offsets, sizeof(offsets));
 }
 
-// The pair styles that get the exact term, and after a line break why there is no right flux.
-const char *lmpcorr_heat_flux(LAMMPS *lmp)
+// Three lines: all pair styles, those that get the exact term, and why there is no right heat flux.
+const char *lmpcorr_pairs(LAMMPS *lmp)
 {
   static std::string answer;
-  return (answer = PairFlux(lmp).exact + "\n" + flux_obstacle(lmp)).c_str();
+  const PairFlux pairs(lmp);
+  return (answer = pairs.names + "\n" + pairs.exact + "\n" + flux_obstacle(lmp)).c_str();
 }
 
 int64_t lmpcorr_last_step(LAMMPS *lmp)

@@ -1,0 +1,19 @@
+"""The tables of a stress relaxation and of a dielectric spectrum."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.formats.output import rows_text
+
+TITLE = "# lmpcorr response: "
+
+
+def response_text(blocks: Mapping[str, Mapping[str, Floats]]) -> str:
+    """A block for each title, with its columns by name."""
+    return "".join(
+        f"{TITLE}{title}\n# {' '.join(columns)}\n"
+        + rows_text(np.column_stack([*columns.values()]), ["%.6g"] * len(columns))
+        for title, columns in blocks.items()
+    )

@@ -1,0 +1,50 @@
+"""The pictures of a stress relaxation and of a dielectric spectrum."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lmpcorr.formats.reading.table import Table
+from lmpcorr.plots.figures import panels
+
+
+def _label(symbol: str, name: str) -> str:
+    """With the unit that is in the column's name."""
+    return f"{symbol} ({name.partition('(')[2]}".replace("tau", "τ").removesuffix(" (")
+
+
+def response_figure(title: str, blocks: Sequence[Table]) -> Figure:
+    figure, ((left, right),) = panels(1, 2, title)
+    for table in blocks:
+        if table.names[0].startswith("time"):
+            _modulus(left, table)
+        elif table.names[0].startswith("omega"):
+            right.loglog(table.data[:, 0], table.data[:, 1:3], label=["G′", "G″"])
+            right.set(xlabel=_label("angular frequency", table.names[0]), ylabel=_label("modulus", table.names[1]))
+        else:
+            _permittivity(left, right, table)
+    for panel in (left, right):
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(fontsize="small")
+    return figure
+
+
+def _modulus(panel: Any, table: Table) -> None:
+    time, value, error = table.data[table.data[:, 0] > 0, :3].T
+    panel.loglog(time, np.where(value > 0, value, np.nan), label="G")
+    if (value < 0).any():
+        panel.loglog(time[value < 0], -value[value < 0], ".", markersize=3, label="−G")
+    limits = panel.get_ylim()
+    panel.fill_between(time, value - error, value + error, where=value > 0, alpha=0.25, linewidth=0)
+    panel.set(xlabel=_label("time", table.names[0]), ylabel=_label("modulus", table.names[1]), ylim=limits)
+
+
+def _permittivity(left: Any, right: Any, table: Table) -> None:
+    left.semilogx(table.data[:, 0], table.data[:, 1:3], label=["ε′", "ε″"])
+    left.set(xlabel=_label("frequency", table.names[0]), ylabel="relative permittivity")
+    axis = 4 if len(table.names) > 4 else 0
+    right.plot(table.data[:, axis], table.data[:, 3])
+    xlabel = _label(table.names[axis].partition("(")[0], table.names[axis])
+    right.set(xlabel=xlabel, ylabel=_label("absorption n·α", table.names[3]), xlim=(0, None))

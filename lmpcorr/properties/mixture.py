@@ -1,0 +1,182 @@
+"""The Onsager matrix Λ_ab = 1/N · ∫ ⟨j_a(0)·j_b(t)⟩ dt of a mixture, and all that follows from it.
+
+j_a is the sum of the velocities of species a's molecules against the centre of mass, and N is the number of molecules.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.estimation.diffusion import slope_of
+from lmpcorr.core.estimation.estimate import Quantity, Report, Species
+from lmpcorr.core.estimation.greenkubo import Flux, integrate
+from lmpcorr.core.estimation.onsager import Matrix, fit_matrix, maxwell_stefan
+from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.quoting import quoted
+from lmpcorr.core.units import units_of
+from lmpcorr.errors import InputError
+from lmpcorr.host.plan import Value
+from lmpcorr.properties.base import Choices, Property
+from lmpcorr.properties.system import MAX_SPECIES, Recipe, System
+
+_FRAME = (
+    "velocities are against the centre of mass; self-diffusion, also in Nernst-Einstein, is that of this finite box"
+)
+
+
+def _quantities(values: Floats, errors: Floats) -> Any:
+    if np.ndim(values):
+        return [_quantities(*pair) for pair in zip(values, errors, strict=True)]
+    return Quantity(float(values), float(errors))
+
+
+def _worst(reports: Sequence[Report], names: Sequence[str]) -> list[Check]:
+    """Of each check the first that has failed, or else the first, with whose it is."""
+    found: dict[str, Check] = {}
+    for report, name in zip(reports, names, strict=True):
+        for check in report.checks:
+            if check.name not in found or found[check.name].passed > check.passed:
+                found[check.name] = replace(check, name=f"{check.name} ({name})")
+    return list(found.values())
+
+
+class Mixture(Property):
+    name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
+    keywords, extensive, note = ("tail", "species", "drift"), False, _FRAME
+
+    def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
+        recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species)
+        kinds = recipe.species or ()
+        if len(kinds) < 2 or species == "none":
+            raise InputError(
+                f"mixture needs 2 to {MAX_SPECIES} species in group {system.group}; "
+                "name them with species N GROUP ..., "
+                "or for one species use diffusion"
+            )
+        masses, counts = np.array(recipe.masses), np.array([each.count for each in kinds])
+        relative = (np.eye(len(masses)) - masses[:, None] / masses.sum())[:, masses > 0]
+        return replace(
+            recipe,
+            values=recipe.velocities,
+            mixing=np.kron(relative * counts, np.eye(3)).astype(float),
+            masses=(),
+            velocities=(),
+            follows=True,
+            kind=" ".join(str(each.count) for each in kinds),
+            sentence=f"the species are {', '.join(f'{each.name} ({each.count})' for each in kinds)}",
+        )
+
+    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
+        raise InputError("mixture needs the `series` file of a fix transport/py mixture")
+
+    def components(self, values: Floats, dimension: int) -> Floats:
+        return values[:, np.arange(values.shape[1]) % 3 < dimension]
+
+    def labels(self, width: int, dimension: int) -> Sequence[str]:
+        return [f"j{i // dimension + 1}_{'xyz'[i % dimension]}" for i in range(width)]
+
+    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        first, units, kinds = replicas[0], units_of(replicas[0].units), list(replicas[0].species or ())
+        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
+        counts, masses, charges = np.array([[each.count, each.mass, each.charge] for each in kinds]).T
+        area, total = units.length * units.speed, counts.sum()
+
+        def fit(weights: Floats) -> Report:
+            """Of the currents of all species but the last, which the conserved momentum ties to them."""
+            combined = [
+                flux.combined(np.kron(np.append(weights, 0)[:, None], np.eye(first.dimension))) for flux in fluxes
+            ]
+            return integrate(combined, [area / total] * len(fluxes), first.spacing, True, choices.tail)
+
+        tied = np.vstack([np.eye(len(kinds) - 1), -masses[:-1] / masses[-1]])
+        own = [
+            slope_of([each.paths[i] for each in replicas], first.spacing, first.dimension, area, math.nan)
+            for i in range(len(kinds))
+        ]
+        kinds = [
+            replace(kind, diffusion=Quantity(each.value, each.error)) for kind, each in zip(kinds, own, strict=True)
+        ]
+        pair = fit((tied[0] / counts[0] - tied[1] / counts[1]) * total)
+        if not pair.model:
+            return replace(pair, species=kinds)
+        matrix = fit_matrix([flux.rows.reshape(len(flux.rows), len(kinds), -1)[:, :-1] for flux in fluxes], fit)
+        diffusivities = _quantities(*matrix.derived(lambda part: maxwell_stefan(tied @ part @ tied.T, counts / total)))
+        more = {
+            "onsager": _quantities(*matrix.derived(lambda part: tied @ part @ tied.T)),
+            "maxwell_stefan": diffusivities,
+        }
+        fits = list(matrix.fits)
+        if np.abs(charges @ tied).max() > 1e-6 * np.abs(charges).max():
+            fits.append(current := fit(charges @ tied))
+            more |= self._electrical(replicas, kinds, matrix, tied, current)
+        checks = [*_worst(fits, ["currents"] * len(fits)), *_worst(own, [each.name for each in kinds])]
+        lengthen = [each.lengthen for each in (*fits, *own) if not each.converged] or [1.5]
+        return replace(
+            pair,
+            **vars(diffusivities[0][1]),
+            checks=tuple(checks),
+            species=kinds,
+            curves=None,
+            lengthen=None if None in lengthen else max(filter(None, lengthen)),
+            more=more,
+        )
+
+    def _electrical(
+        self, replicas: Sequence[Replica], kinds: Sequence[Species], matrix: Matrix, tied: Floats, current: Report
+    ) -> dict[str, Any]:
+        units, charges, counts = units_of(replicas[0].units), *np.array([[each.charge, each.count] for each in kinds]).T
+        energies = [each.volume * units.length**each.dimension * units.thermal(each.temperature) for each in replicas]
+        factor = units.charge**2 / float(np.mean(energies))
+        sigma = Quantity(*(factor * counts.sum() * np.array([current.value, current.error])).tolist())
+        terms = factor * counts * charges**2 * np.array([[*vars(each.diffusion).values()] for each in kinds]).T
+        ideal = Quantity(float(terms[0].sum()), math.hypot(*terms[1]))
+        ratio = ideal.value / sigma.value
+
+        def shares(part: Floats) -> Floats:
+            each = charges * (tied @ part @ tied.T @ charges)
+            return each / each.sum() + 0.0
+
+        return {
+            "conductivity": sigma,
+            "nernst_einstein": ideal,
+            "haven_ratio": Quantity(ratio, math.hypot(ideal.error, ratio * sigma.error) / sigma.value),
+            "transference": _quantities(*matrix.derived(shares)),
+        }
+
+    def points(self, report: Report) -> dict[str, Quantity]:
+        kinds, pairs = report.species or [], report.more.get("maxwell_stefan")
+        found = {f"self-diffusion of {each.name}": each.diffusion for each in kinds if each.diffusion}
+        for a, b in itertools.combinations(range(len(kinds)) if pairs else (), 2):
+            found[f"Maxwell-Stefan, {kinds[a].name} and {kinds[b].name}"] = report.more["maxwell_stefan"][a][b]
+        return found
+
+    def details(self, report: Report) -> list[str]:
+        unit, names, more = (
+            report.unit.removeprefix("reduced"),
+            [each.name for each in report.species or ()],
+            report.more,
+        )
+        rows = [(name, each, unit) for name, each in self.points(report).items()]
+        for a, b in itertools.combinations_with_replacement(range(len(names)) if more else (), 2):
+            rows.append((f"Onsager, {names[a]} and {names[b]}", more["onsager"][a][b], unit))
+        if "conductivity" in more:
+            siemens = unit and ("S/m" if report.dimension == 3 else "S")
+            rows += [
+                ("conductivity", more["conductivity"], siemens),
+                ("Nernst-Einstein", more["nernst_einstein"], siemens),
+            ]
+            rows += [("Haven ratio", more["haven_ratio"], "")]
+            rows += [
+                (f"transference of {name}", each, "") for name, each in zip(names, more["transference"], strict=True)
+            ]
+        width = max((len(name) for name, _, _ in rows), default=0)
+        return [*super().details(report), *(f"{name:<{width}}  {quoted(q.value, q.error, u)}" for name, q, u in rows)]
+
+
+PROPERTY = Mixture()
