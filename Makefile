@@ -35,7 +35,7 @@ lint: .venv/ready
 
 benchmark: $(VENVS)
 	.venv/bin/pip install --quiet -e ".[benchmark]"
-	for name in correlate files vacf long overhead calibration liquid stopping exact materials heat response; do .venv/bin/python benchmarks/$$name.py; done
+	for name in correlate files trajectories vacf long overhead calibration liquid stopping exact materials heat response; do .venv/bin/python benchmarks/$$name.py; done
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/long.py msd
 	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long overhead; do .venv-system/bin/python benchmarks/$$name.py; done)

@@ -53,6 +53,7 @@ class Driver:
 
     @property
     def route(self) -> str:
+        """How it is attached: "plugin", through a compiled plugin, or "invoke", through LAMMPS's PYTHON package."""
         return self._host.route
 
     def __getitem__(self, id: str) -> Fix[Any]:
@@ -82,35 +83,83 @@ class Driver:
     def correlate(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
     ) -> Fix[Correlation]:
-        """Define a fix ave/correlate/py."""
+        """Correlate global values, such as ["c_p[4*6]", "v_x"], as LAMMPS's fix ave/correlate does.
+
+        They are sampled every `nevery` steps, for `nrepeat` lags. The fix's `result` is new every `nfreq` steps.
+        Keywords: type="auto"|"upper"|"lower"|"auto/upper"|"auto/lower"|"full"|"first", ave="one"|"running",
+        mean="keep"|"subtract", prefactor=F, start=N, file=PATH, overwrite=True, checkpoint=(N, PATH).
+
+        >>> fix = driver.correlate("SS", ["c_p[4*6]"], 5, 200, 1000, ave="running")
+        >>> lmp.command("run 10000")
+        >>> fix.result.integral()
+        """
         return self._call(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
 
     def correlate_long(
         self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any
     ) -> Fix[MultiTauCorrelation]:
-        """Define a fix ave/correlate/long/py."""
+        """Correlate global values over many decades of lags, with fix ave/correlate/long/py.
+
+        They are sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
+        Keywords: type (as for `correlate`), nlen=16 lags in each of ncorr=20 levels, which are ncount=2 times apart,
+        prefactor=F, start=N, file=PATH, overwrite=True, checkpoint=(N, PATH).
+
+        >>> fix = driver.correlate_long("SS", ["c_p[4*6]"], 1, 10000)
+        """
         return self._call(id, "ave/correlate/long/py", [nevery, nfreq, values], keywords)
 
     def correlate_atoms(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
     ) -> Fix[Correlation]:
-        """Define a fix ave/correlate/atom/py."""
+        """Correlate per-atom values, such as ["vx", "c_pe"], and average over a group's atoms.
+
+        They are sampled every `nevery` steps, for `nrepeat` lags. The fix's `result` is new every `nfreq` steps.
+        Keywords: group="all", and type, ave, prefactor, start, file, overwrite and checkpoint as for `correlate`.
+
+        >>> fix = driver.correlate_atoms("vf", ["vx", "fx"], 1, 100, 1000, type="upper", group="ions")
+        """
         return self._call(id, "ave/correlate/atom/py", [nevery, nrepeat, nfreq, values], keywords)
 
     def vacf(self, id: str, nevery: int, group: str = "all") -> Fix[Values]:
-        """Define a fix vacf/py."""
+        """The mean of v(0)·v(t) from one origin, which is now, every `nevery` steps. `ave_vacf` has less noise.
+
+        >>> driver.vacf("v", 10)
+        """
         return self._call(id, "vacf/py", [nevery], {"group": group})
 
     def ave_vacf(self, id: str, nevery: int, nrepeat: int, nfreq: int, **keywords: Any) -> Fix[VelocityCorrelation]:
-        """Define a fix ave/vacf/py."""
+        """The velocity autocorrelation function over all time origins, and the vibrational spectrum.
+
+        It is sampled every `nevery` steps, for `nrepeat` lags. The fix's `result` is new every `nfreq` steps.
+        Keywords: group="all", ave="one"|"running", weight="none"|"mass", per="atom"|"molecule",
+        drift="keep"|"subtract", vdos=PATH, start=N, file=PATH, checkpoint=(N, PATH).
+
+        >>> fix = driver.ave_vacf("v", 2, 500, 10000, ave="running")
+        >>> lmp.command("run 10000")
+        >>> fix.result.vdos().plot()
+        """
         return self._call(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
 
     def msd(self, id: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Correlation]:
-        """Define a fix ave/msd/py."""
+        """The mean squared displacement over all time origins, on lags that grow geometrically.
+
+        It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
+        Keywords: group="all", per="atom"|"molecule", drift="keep"|"subtract", nlen, ncount and ncorr as for
+        `correlate_long`, start=N, file=PATH, checkpoint=(N, PATH).
+
+        >>> fix = driver.msd("m", 10, 10000, group="oxygen")
+        """
         return self._call(id, "ave/msd/py", [nevery, nfreq], keywords)
 
     def average(self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any) -> Fix[Mean]:
-        """Define a fix average/py. `periodic` maps a value's position, from 1, to its bounds."""
+        """Weighted and periodic averages of global values, as PLUMED's AVERAGE takes them.
+
+        They are sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
+        Keywords: periodic={POSITION: (LOW, HIGH)} with positions from 1, bias=[TEMPERATURE, "v_bias"],
+        logweights=["v_w"], normalization="true"|"false"|"ndata", clear=N, start=N, file=PATH, checkpoint=(N, PATH).
+
+        >>> fix = driver.average("a", ["v_phi"], 10, 1000, periodic={1: ("-pi", "pi")})
+        """
         if isinstance(periodic := keywords.get("periodic"), Mapping):
             keywords["periodic"] = _spelled([["periodic", *entry] for entry in periodic.items()])[1:] or None
         if isinstance(keywords.get("normalization"), bool):
@@ -118,7 +167,18 @@ class Driver:
         return self._call(id, "average/py", [nevery, nfreq, values], keywords)
 
     def transport(self, id: str, property: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Estimate]:
-        """Define a fix transport/py. `species` may be a list of groups."""
+        """A transport coefficient in SI units (reduced in lj units), with its error and a verdict.
+
+        `property` is "viscosity", "bulk", "thermal", "electrical", "diffusion", "mixture" or "dielectric".
+        It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
+        Keywords: until=0.1 ends the run at that relative error, group="all", file=PATH for the report, series=PATH
+        for the samples, temp=T|"c_ID", volume=V, tail=False, axes="xy", species=[GROUP, ...], flux=[VALUE, ...],
+        per, drift, modulus=PATH, spectrum=PATH, start=N, checkpoint=(N, PATH).
+
+        >>> fix = driver.transport("eta", "viscosity", 5, 10000, until=0.1)
+        >>> lmp.command("run 10000000")
+        >>> fix.result.value, fix.result.error, fix.result.converged
+        """
         if isinstance(groups := keywords.get("species"), list | tuple) and groups and not str(groups[0]).isdigit():
             keywords["species"] = [len(groups), *groups]
         return self._call(id, "transport/py", [property, nevery, nfreq], keywords)
@@ -131,6 +191,7 @@ class Driver:
                 link.checkpoint()
 
     def unfix(self, id: str) -> None:
+        """Remove a fix. Its latest `result` stays."""
         self._check_idle()
         self._host.remove(self[id].id)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lmpcorr
 from lmpcorr.cli import main
-from lmpcorr.plots.figures import panels, save
+from lmpcorr.plots.canvas import panels, save
 
 HERE = Path(__file__).resolve().parent
 LIQUID = """
@@ -19,8 +19,8 @@ fix vf all ave/correlate/atom/py 1 120 4000 vx fx type upper file vf.dat
 run 4000
 """
 PLOTS = {
-    "series": "series.dat --columns c_p[4*5]",
-    "correlate_atom": "vf.dat --timestep 0.005",
+    "series": "series.dat --columns c_p[4*5] --timestep 0.005 --units lj",
+    "correlate_atom": "vf.dat --timestep 0.005 --units lj",
     "vdos": "silicon.vdos",
     "viscosity": "eta.json",
     "diffusion": "D.json",
@@ -42,10 +42,9 @@ with tempfile.TemporaryDirectory() as folder:
     run("include lj.setup\nfix D all transport/py diffusion 10 100000 file D.json\nrun 100000")
     for name, words in PLOTS.items():
         main(["plot", *words.split(), "-o", str(HERE / f"{name}.png")])
-    figure, ((panel,),) = panels(1, 1, "256 Lennard-Jones atoms")
     every = lmpcorr.read("vacf.dat")
-    panel.plot(0.005 * every["TimeDelta"], lmpcorr.read("one.dat")["1"][:400], label="vacf/py")
-    panel.plot(0.005 * every["TimeDelta"], every["total"], label="ave/vacf/py")
-    panel.set(xlabel="lag (τ)", ylabel="VACF")
-    panel.legend()
+    with panels(1, 1, "256 Lennard-Jones atoms") as (figure, ((panel,),)):
+        panel.plot(0.005 * every["TimeDelta"], lmpcorr.read("one.dat")["1"][:400], label="vacf/py")
+        panel.plot(0.005 * every["TimeDelta"], every["total"], label="ave/vacf/py")
+        panel.set(xlabel="lag (τ)", ylabel="VACF")
     save(figure, str(HERE / "vacf.png"))

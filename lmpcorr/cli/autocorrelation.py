@@ -1,16 +1,19 @@
 """lmpcorr autocorrelation: correlation functions of the columns of a file."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 import numpy as np
 
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, count, emit, table_text
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.average import Formula
 from lmpcorr.core.series import ENOUGH, WINDOW, autocorrelation, msd, statistics
 from lmpcorr.errors import InputError, prefixed
-from lmpcorr.formats.correlation import FUNCTION_TITLE
+from lmpcorr.formats.correlation import FUNCTION_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.columns import select
-from lmpcorr.formats.reading.table import Table, check_finite
+from lmpcorr.formats.reading.labels import clocks, is_step
+from lmpcorr.formats.reading.table import Table, around_mean, check_finite, skipped, spacing
 
 _FLAGS = {
     "-a": "sum the absolute value of the function for tau",
@@ -42,7 +45,7 @@ def _parse(words: list[str]) -> Namespace:
         parser.add_argument(flag, action="store_true", help=purpose)
     parser.add_argument("-c", metavar="n:m", help="correlate column n with the later column m, both from 0 or by name")
     parser.add_argument("-o", metavar="FILE", help="write the function to FILE")
-    options = parser.parse_args(words)
+    options = parser.with_bounds(words)
     for (one, other), reason in _CLASHES.items():
         if getattr(options, one) and getattr(options, other):
             raise InputError(f"-{one} and -{other} cannot be combined: {reason}; drop one")
@@ -65,9 +68,12 @@ def _rows(options: Namespace, total: int, remarks: Remarks) -> range:
     return range(options.start, options.start + n)
 
 
-def _describe(name: str, column: Floats, maxtime: int | None, remarks: Remarks) -> None:
+def _describe(name: str, table: Table, index: int, maxtime: int | None, remarks: Remarks) -> None:
     """`maxtime` is None if the options ask for no tau."""
-    found = statistics(column)
+    found = statistics(column := np.ascontiguousarray(around_mean(table, index)))
+    if bounds := table.periodic.get(table.names[index]):
+        circular = Formula("true", {0: bounds}).of_blocks(column[None, :, None], np.zeros((1, len(column))))
+        found = replace(found, mean=float(circular[0, 0]))
     line = f"{name}: mean = {found.mean:.12g} +- {found.error:.4g}, effective samples = {found.effective:.6g}"
     if maxtime is not None:
         line += f", automatic tau = {found.tau:.6g} (window {found.window})"
@@ -93,15 +99,17 @@ def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list
         early, late = (select(table.names, [word]) for word in words)
         pairs = [(i, j) for i in early for j in late]
     check_finite(table, sorted({i for pair in pairs for i in pair}), rows)
-    data = table.data[rows.start : rows.stop]
+    table = replace(table, data=table.data[rows.start : rows.stop])
     titles = [f"column {name}" if name == str(i) else name for i, name in enumerate(table.names)]
     functions, normalised = np.empty((options.maxtime + 1, len(pairs))), not (options.u or options.m)
     for function, (i, j) in zip(functions.T, pairs, strict=True):
         title = titles[i] if i == j else f"{titles[i]} with {titles[j]}"
-        column, other = np.ascontiguousarray(data[:, i]), None if i == j else data[:, j]
+        column, other = np.ascontiguousarray(around_mean(table, i)), None if i == j else around_mean(table, j)
+        bounds = table.periodic.get(table.names[i])
         with prefixed(title):
             if options.m:
-                function[:] = msd(column, options.maxtime)
+                path = np.unwrap(column, period=bounds[1] - bounds[0]) if bounds else column
+                function[:] = msd(path, options.maxtime)
             else:
                 flags = {"normalize": normalised, "subtract": not options.x}
                 function[:] = autocorrelation(column, options.maxtime, other=other, **flags)
@@ -110,7 +118,7 @@ def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list
         if np.isnan(function[0]):
             remarks.warn(f"{title}: a constant cannot be normalised, so the function is nan; -u gives it as it is")
         for k in dict.fromkeys((i, j)):
-            _describe(titles[k], column if k == i else data[:, k], options.maxtime if normalised else None, remarks)
+            _describe(titles[k], table, k, options.maxtime if normalised else None, remarks)
     names = ["_".join(name.split()) for name in table.names]
     names = [f"column{name}" if name.isdigit() else name for name in names]
     return [names[i] if i == j else f"{names[i]}*{names[j]}" for i, j in pairs], functions
@@ -120,9 +128,14 @@ def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     check_output(options.o, options.file)
     with remarks.about(options.file):
-        names, functions = _functions(options, remarks.load(options.run), remarks)
+        names, functions = _functions(options, table := skipped(remarks.load(options), options.skip), remarks)
     what = "mean squared difference" if options.m else "mean product" if options.x else "covariance"
-    header = f"{FUNCTION_TITLE}{'' if options.u or options.m else 'normalised '}{what}\n# lag {' '.join(names)}\n"
+    header = f"{FUNCTION_TITLE}{'' if options.u or options.m else 'normalised '}{what}"
+    usual, uneven = spacing(table, options.start)
+    if usual and not uneven:
+        clock = clocks(table.names)[0]
+        header += f"{ROW_TITLE}{usual:.12g} {'steps' if is_step(table.names[clock]) else table.units[clock] or 'time'}"
+    header += f"\n# lag {' '.join(names)}\n"
     emit(table_text(header, np.arange(float(len(functions))), functions), options.o)
     remarks.show()
     return 0

@@ -4,14 +4,16 @@ from argparse import Namespace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, table_text
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, normalised, table_text, unit_style
 from lmpcorr.core.arrays import Floats, check_integer, check_number
 from lmpcorr.core.average import NORMALIZATIONS, Average, Formula
+from lmpcorr.core.measures import conversion
 from lmpcorr.core.units import units_of
-from lmpcorr.errors import InputError
-from lmpcorr.formats.colvar import bound, colvar_header
+from lmpcorr.errors import InputError, prefixed
+from lmpcorr.formats.colvar import colvar_header
 from lmpcorr.formats.reading.columns import select
-from lmpcorr.formats.reading.table import Table, check_finite, clocks
+from lmpcorr.formats.reading.labels import clocks, is_step
+from lmpcorr.formats.reading.table import Table, check_finite
 
 #: In kJ/mol/K.
 _PLUMED_BOLTZMANN = 0.0083144621
@@ -26,7 +28,6 @@ def _parse(words: list[str]) -> Namespace:
     )
     add = parser.add_argument
     add("file", metavar="FILE", help=FILE_HELP)
-    add("--skip", type=count, default=0, metavar="N", help="drop N rows, and number the rest from 1")
     add("--stride", type=count, default=1, metavar="N", help="count the rows whose number is a multiple of N")
     add("--clear", type=count, default=0, metavar="N", help="end a block after each multiple of N")
     add("--running", action="store_true", help="print the average so far for each counted row")
@@ -34,11 +35,10 @@ def _parse(words: list[str]) -> Namespace:
     add("--logweights", nargs="+", action="extend", default=[], metavar="COL", help="logarithms of weights")
     add("--bias", nargs="+", action="extend", default=[], metavar="COL", help="bias energies to reweight")
     add("--temp", type=float, metavar="T", help="the temperature for --bias")
-    add("--units", metavar="U", help="the LAMMPS unit style of --bias; by default kJ/mol")
-    add("--periodic", nargs=3, action="append", default=[], metavar=("COL", "LO", "HI"), help="such as phi -pi pi")
-    # With a space in front, a bound like -pi is not taken for an option.
-    bounds = {i + k for i, word in enumerate(words) if word == "--periodic" for k in (2, 3)}
-    options = parser.parse_args([f" {word}" if i in bounds else word for i, word in enumerate(words)])
+    add("--units", metavar="U", help="the LAMMPS unit style of --bias; by default the file's, or else kJ/mol")
+    add("--norm", choices=("yes", "no"), help="whether thermo output has divided the bias by the number of atoms")
+    add("--atoms", type=count, metavar="N", help="the number of atoms, for --norm yes; by default the log's")
+    options = parser.with_bounds(words)
     stride = check_integer("--stride", options.stride, 1)
     if options.clear % stride:
         nearest = max(1, round(options.clear / stride)) * stride
@@ -46,9 +46,32 @@ def _parse(words: list[str]) -> Namespace:
     if bool(options.bias) != (options.temp is not None):
         raise InputError("--bias and --temp go together; give both or neither")
     if options.bias:
-        boltzmann = units_of(options.units).boltzmann if options.units else _PLUMED_BOLTZMANN
-        options.kt = boltzmann * check_number("--temp", options.temp, positive=True)
+        check_number("--temp", options.temp, positive=True)
     return options
+
+
+def _bias(options: Namespace, table: Table, column: int, remarks: Remarks) -> float:
+    """What turns this column into a log-weight."""
+    units, name, stated = unit_style(table, options.units), table.names[column], table.units[column]
+    if not units and table._echoed is not None and not stated:
+        remarks.warn(f"the log does not show its units, so {name} is taken to be in kJ/mol; give --units")
+    with prefixed(f"column {name}"):
+        if units:
+            factor = conversion(stated, "energy", units) / units.boltzmann
+        else:
+            real = units_of("real")
+            factor = conversion(stated or "kJ/mol", "energy", real) / conversion("kJ/mol", "energy", real)
+            factor /= _PLUMED_BOLTZMANN
+    # Thermo output divides no variable.
+    divided = normalised(table, units) if not name.startswith("v_") else False
+    if divided is None and units and units.reduced and not options.norm:
+        raise InputError(f"thermo output may have divided {name} by the number of atoms; give --norm yes or no")
+    if options.norm == "yes" or (divided and not options.norm):
+        if not (atoms := int(options.atoms or (table._echoed or {}).get("atoms", 0))):
+            raise InputError(f"thermo output has divided {name} by the number of atoms; give --atoms N, or --norm no")
+        remarks.note(f"{name} is multiplied by the {atoms} atoms that thermo has divided it by; --norm no stops that")
+        factor *= atoms
+    return factor / options.temp
 
 
 def _averages(options: Namespace, formula: Formula, samples: Floats, logs: Floats) -> tuple[slice, Floats]:
@@ -74,15 +97,12 @@ def _run(options: Namespace, table: Table, remarks: Remarks) -> tuple[str, Float
     weights, biases = select(table.names, options.logweights), select(table.names, options.bias)
     columns = chosen(table, options.columns, [*weights, *biases])
     check_finite(table, [*columns, *weights, *biases], rows)
-    bounds = {i: table.periodic[name] for i, name in enumerate(table.names) if name in table.periodic}
-    for word, low, high in options.periodic:
-        bounds |= dict.fromkeys(select(table.names, [word]), (bound(low), bound(high)))
-    periodic = {place: bounds[i] for place, i in enumerate(columns) if i in bounds}
+    periodic = {k: table.periodic[table.names[i]] for k, i in enumerate(columns) if table.names[i] in table.periodic}
     formula = Formula(options.normalization, periodic)
     data = table.data[rows.start :: rows.step]
     samples = data[:, columns]
     with np.errstate(over="ignore", invalid="ignore"):
-        logs = data[:, weights].sum(axis=1) + (data[:, biases].sum(axis=1) / options.kt if biases else 0)
+        logs = data[:, weights].sum(axis=1) + data[:, biases] @ [_bias(options, table, i, remarks) for i in biases]
     if not np.isfinite(logs).all():
         raise InputError("the sum of the log-weights is beyond the range of a float; check --temp and the columns")
     shown, averages = _averages(options, formula, samples, logs)
@@ -91,7 +111,7 @@ def _run(options: Namespace, table: Table, remarks: Remarks) -> tuple[str, Float
     names = [f"column{i}" if table.names[i] == str(i) else table.names[i] for i in columns]
     _describe(names, formula, samples, logs, remarks)
     # The time comes before the step, if there are both.
-    found = sorted(clocks(table.names), key=lambda i: "step" in table.names[i].lower())
+    found = sorted(clocks(table.names), key=lambda i: is_step(table.names[i]))
     time = data[:, found[0]] if found else options.stride * np.arange(1.0, len(rows) + 1)
     return colvar_header("time", names, periodic), time[shown], averages
 
@@ -117,7 +137,7 @@ def _describe(names: list[str], formula: Formula, samples: Floats, logs: Floats,
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     with remarks.about(options.file):
-        header, time, averages = _run(options, remarks.load(options.run), remarks)
+        header, time, averages = _run(options, remarks.load(options), remarks)
     emit(table_text(header, time, averages))
     remarks.show()
     return 0

@@ -1,10 +1,12 @@
 """What the accumulators return."""
 
 from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.showing import Shown
 from lmpcorr.errors import RunError
 
 DIRECTIONS = ("xx", "yy", "zz", "total")
@@ -16,7 +18,7 @@ def with_total(parts: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Record:
+class Record(Shown):
     """A frozen result. Its arrays are read-only."""
 
     #: The timestep of a fix's output; outside LAMMPS, the number of samples.
@@ -46,6 +48,12 @@ class Values(Record):
     def array(self) -> Floats:
         return self.values.reshape(()) if len(self.values) == 1 else self.values
 
+    def _columns(self) -> list[tuple[str, Any]]:
+        return [("label", self.labels), ("value", self.values)]
+
+    def _caption(self) -> str:
+        return f"values on step {self.step}"
+
 
 def running_integral(time: Floats, values: Floats) -> Floats:
     """The trapezoid integral of each column of `values`, from the first time up to each one."""
@@ -66,6 +74,16 @@ class Correlation(Record):
     labels: tuple[str, ...]
     #: The size of a timestep, or None if it changed between the samples.
     timestep: float | None
+    #: LAMMPS's unit style, if this is from a run.
+    units: str | None = None
+    _title: ClassVar[str] = "correlation"
+
+    def _columns(self) -> list[tuple[str, Any]]:
+        times = [] if self.timestep is None else [("lag_time", self.lag_time)]
+        return [("lag", self.lag), *times, ("count", self.count), *zip(self.labels, self.values.T, strict=True)]
+
+    def _caption(self) -> str:
+        return f"{self._title} on step {self.step}" + f", in {self.units} units" * bool(self.units)
 
     @property
     def array(self) -> Floats:
@@ -91,3 +109,10 @@ class Correlation(Record):
     def integral(self) -> Floats:
         """The trapezoid integral of each column over all lags, in time units."""
         return self.running_integral()[-1]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Displacement(Correlation):
+    """A mean squared displacement, with the columns xx, yy, zz and total."""
+
+    _title = "mean squared displacement"

@@ -15,9 +15,6 @@ from lmpcorr.sampling.atom_sums import AtomSums
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.window import Window
 
-#: More of the spectrum's area than this, in the top fifth of its range, is a sign of aliasing.
-_ALIASED = 0.01
-
 
 class AveVacf:
     name = "ave/vacf/py"
@@ -41,7 +38,7 @@ class AveVacf:
         if steps[-1] % self.plan.nfreq == 0:
             count, means = self._sums.means()
             result = self._window.result(steps[-1], count, with_total(means))
-            self._fix.publish(VelocityCorrelation(**vars(result), units=self._fix.lammps.units))
+            self._fix.publish(VelocityCorrelation(**vars(result)))
             if self._window.closes(steps[-1]):
                 self._sums.restart()
 
@@ -49,11 +46,7 @@ class AveVacf:
         if not self._path:
             return
         spectrum = result.vdos()
-        output.replace(self._path, spectrum_text(self._fix.id, result, spectrum, self._format))
-        weight = spectrum.weight_above(0.8)
-        if result.count[-1] and weight > _ALIASED and self._fix.first_time("aliasing"):
+        output.replace(self._path, spectrum_text(f"for fix {self._fix.id}", result, spectrum, self._format))
+        if result.count[-1] and (aliasing := spectrum.aliasing()) and self._fix.first_time("aliasing"):
             remedy = f"lower Nevery ({self.plan.nevery})" if self.plan.nevery > 1 else "lower the timestep"
-            self._fix.warn(
-                f"{weight:.1%} of the spectrum lies within a fifth of the Nyquist frequency "
-                f"({spectrum.frequency[-1]:.4g}), so faster vibrations may be folded into it; {remedy}"
-            )
+            self._fix.warn(f"{aliasing}; {remedy}")

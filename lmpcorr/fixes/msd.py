@@ -2,7 +2,7 @@
 
 from lmpcorr.core.arrays import Floats, mean_of
 from lmpcorr.core.correlation.ladder import Ladder
-from lmpcorr.core.records import DIRECTIONS, Correlation, with_total
+from lmpcorr.core.records import DIRECTIONS, Correlation, Displacement, with_total
 from lmpcorr.formats.correlation import EVEN_OPENING, MSD_TITLE, even_block, even_header
 from lmpcorr.formats.output import BlockFile
 from lmpcorr.host.plan import Plan
@@ -26,7 +26,9 @@ class AveMsd:
         self.plan = Plan(nevery, nfreq, options["start"], (len(ladder.lag), 6), **self._paths.sampled)
         header = even_header(fix.id, DIRECTIONS, [f"{MSD_TITLE} for fix {fix.id}", None, None])
         file = options["file"] and BlockFile(options["file"], header, EVEN_OPENING, options["overwrite"])
-        self.outputs = Outputs(Correlation, file, lambda result: even_block(result, number), lag=ladder.lag, timed=True)
+        self.outputs = Outputs(
+            Displacement, file, lambda result: even_block(result, number), lag=ladder.lag, timed=True
+        )
         self.parts: list[Part] = [self._paths]
 
     def take(self, samples: Floats, steps: range) -> None:
@@ -35,5 +37,5 @@ class AveMsd:
             count, sums = self._paths.totals()
             lag, msd, timestep = self._paths.ladder.lag, with_total(mean_of(sums, count)), self._fix.timestep
             self._fix.publish(
-                Correlation(step=step, lag=lag, count=count, values=msd, labels=DIRECTIONS, timestep=timestep)
+                Displacement(step=step, lag=lag, count=count, values=msd, labels=DIRECTIONS, timestep=timestep)
             )

@@ -92,7 +92,7 @@ class Transport:
         self._progress = Progress(fix, property, options["until"])
         if (goal := options["until"]) and gauge and gauge.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
-        elif goal and gauge and goal < (least := least_error(gauge.width)):
+        elif goal and gauge and not property.baseline and goal < (least := least_error(gauge.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
             self._progress.hopeless = True
         self.plan = Plan(
@@ -134,9 +134,10 @@ class Transport:
         def on_root() -> dict[str, object]:
             if path := self._options["series"]:
                 self._write_series(path, replica)
+            report = self._property.estimate([replica], self._choices)
             if self._table:
-                replace(self._table, response_text(self._property.tabulate([replica])))
-            return self._property.estimate([replica], self._choices).as_dict()
+                replace(self._table, response_text(self._property.tabulate([replica]), report.converged))
+            return report.as_dict()
 
         return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)
 

@@ -8,12 +8,16 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.formats.output import rows_text
 
 TITLE = "# lmpcorr response: "
+UNSURE = "not converged"
 
 
-def response_text(blocks: Mapping[str, Mapping[str, Floats]]) -> str:
+def response_text(blocks: Mapping[str, Mapping[str, Floats]], converged: bool) -> str:
     """A block for each title, with its columns by name."""
+    verdict = "" if converged else f", {UNSURE}"
+    if not blocks:
+        return f"{TITLE}there are too few samples yet\n"
     return "".join(
-        f"{TITLE}{title}\n# {' '.join(columns)}\n"
+        f"{TITLE}{title}{verdict}\n# {' '.join(columns)}\n"
         + rows_text(np.column_stack([*columns.values()]), ["%.6g"] * len(columns))
         for title, columns in blocks.items()
     )

@@ -8,7 +8,7 @@ from lmpcorr.formats.output import rows_text
 TITLE = "# Vibrational density of states"
 
 
-def spectrum_text(id: str, vacf: VelocityCorrelation, spectrum: Spectrum, number: str) -> str:
+def spectrum_text(source: str, vacf: VelocityCorrelation, spectrum: Spectrum, number: str) -> str:
     reached = np.count_nonzero(vacf.count)
     note = f", with only {reached} of {len(vacf.count)} lags reached" if reached < len(vacf.count) else ""
     columns = [spectrum.frequency, spectrum.total, spectrum.components]
@@ -17,4 +17,4 @@ def spectrum_text(id: str, vacf: VelocityCorrelation, spectrum: Spectrum, number
         columns.append(spectrum.wavenumber)
         names = "frequency(THz) total x y z wavenumber(1/cm)"
     rows = rows_text(np.column_stack(columns), [number] * len(names.split()))
-    return f"{TITLE} for fix {id} on step {vacf.step}{note}\n# {names}\n{rows}"
+    return f"{TITLE} {source} on step {vacf.step}{note}\n# {names}\n{rows}"

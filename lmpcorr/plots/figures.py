@@ -1,94 +1,117 @@
-"""Figures, drawn without pyplot and so without a screen."""
+"""The pictures of functions and of series."""
 
-import os
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.records import running_integral
 from lmpcorr.core.series import autocorrelation, statistics
-from lmpcorr.formats.output import replacing
+from lmpcorr.plots.canvas import label, panels, with_unit
 
 #: A trace with more points is drawn as the extremes of this many stretches.
 _POINTS = 2000
 
 
-def panels(rows: int, columns: int, title: str, height: float = 3.4) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(5.2 * columns if columns > 1 else 7.5, height * rows + 0.4), layout="constrained")
-    figure.suptitle(_plain(title))
-    axes = figure.subplots(rows, columns, squeeze=False)
-    for panel in axes.flat:
-        panel.grid(alpha=0.25)
-    return figure, axes
+@dataclass(frozen=True)
+class Curves:
+    title: str
+    x: Floats
+    #: That of x, and that of the values or none.
+    unit: str
+    values: Floats
+    names: Sequence[str]
+    value_unit: str = ""
 
 
-def _plain(text: str) -> str:
-    """Text that matplotlib does not take for a formula."""
-    return text.replace("$", r"\$")
+def _family(name: str) -> str | None:
+    """What the autocorrelations of like components share: three elements of a vector, or a name but for its axes."""
+    early, _, late = name.partition("*")
+    if late not in ("", early):
+        return None
+    if match := re.fullmatch(r"(.*)\[(\d{1,9})\]", early):
+        return f"{match[1]} {(int(match[2]) - 1) // 3}"
+    match = re.fullmatch(r"(.*?)([xyz]{1,2})", early, re.I)
+    return match and f"{match[1]} {len(match[2])} {len(set(match[2]))}"
 
 
-def _curves(panel: Any, x: Floats, values: Floats, names: Sequence[str], xlabel: str, ylabel: str) -> None:
-    lines = panel.plot(x, values, linewidth=1.2)
-    panel.set(xlabel=_plain(xlabel), ylabel=ylabel)
-    panel.legend(lines, list(map(_plain, names)), fontsize="small", ncols=1 + len(names) // 7)
+def _draw(panel: Any, curves: Curves, values: Floats, means: bool = False) -> None:
+    families = [_family(name) if means and "total" not in curves.names else None for name in curves.names]
+    like = [[i for i, other in enumerate(families) if other == each] for each in dict.fromkeys(families) if each]
+    like = [members for members in like if len(members) > 1]
+    for i, name in enumerate(curves.names):
+        faint = any(i in members for members in like)
+        # A label that begins with an underscore would be left out.
+        text = label(name, 28).replace("_", "\u200a_", name.startswith("_"))
+        panel.plot(curves.x, values[:, i], linewidth=0.8 if faint else 1.3, alpha=0.7 if faint else 1, label=text)
+    for members, style in zip(like, ["-", "--", ":", "-."] * len(like), strict=False):
+        text = "mean of " + ", ".join(curves.names[i].partition("*")[0] for i in members)
+        panel.plot(curves.x, values[:, members].mean(axis=1), "k", linestyle=style, label=label(text, 28))
 
 
-def correlation_figure(title: str, lag: Floats, unit: str, values: Floats, names: Sequence[str]) -> Figure:
-    figure, ((left, right),) = panels(1, 2, title)
-    _curves(left, lag, values, names, f"lag ({unit})", "correlation")
-    _curves(right, lag, running_integral(lag, values), names, f"lag ({unit})", f"running integral (× {unit})")
-    for panel in (left, right):
-        panel.axhline(0, color="gray", linewidth=0.6)
-        if len(lag) > 2 and lag[-1] - lag[-2] > 1.5 * (lag[1] - lag[0]) > 0:
-            panel.set_xscale("symlog", linthresh=lag[1], linscale=0.3)
-            panel.set_xlim(left=0)
+def correlation_figure(curves: Curves, ax: Any = None, name: str = "correlation") -> Any:
+    lag, unit = curves.x, curves.value_unit
+    with panels(1, 2, curves.title, ax) as (figure, ((left, right),)):
+        _draw(left, curves, curves.values, True)
+        _draw(right, curves, running_integral(lag, curves.values), True)
+        left.set_ylabel(with_unit(name, unit))
+        right.set_ylabel(with_unit("running integral", f"{unit} × {curves.unit}".strip()))
+        for panel in (left, right):
+            panel.set_xlabel(with_unit("lag", curves.unit))
+            panel.axhline(0, color="gray", linewidth=0.6)
+            if len(lag) > 2 and lag[-1] - lag[-2] > 1.5 * (lag[1] - lag[0]) > 0:
+                panel.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(lag[1] - lag[0])))
+                panel.set_xlim(left=0)
     return figure
 
 
-def msd_figure(title: str, lag: Floats, unit: str, values: Floats, names: Sequence[str]) -> Figure:
-    figure, ((left, right),) = panels(1, 2, title)
-    later = lag > 0
-    _curves(left, lag[later], values[later], names, f"lag ({unit})", "mean squared displacement")
-    _curves(right, lag[later], values[later] / lag[later, None], names, f"lag ({unit})", "MSD ÷ lag")
-    if (values[later] > 0).any():
-        left.set(xscale="log", yscale="log")
-        right.set(xscale="log")
+def msd_figure(curves: Curves, ax: Any = None) -> Any:
+    later, unit = curves.x > 0, curves.value_unit
+    curves = Curves(curves.title, curves.x[later], curves.unit, curves.values[later], curves.names)
+    with panels(1, 2, curves.title, ax) as (figure, ((left, right),)):
+        _draw(left, curves, curves.values)
+        _draw(right, curves, curves.values / curves.x[:, None])
+        left.set(xlabel=with_unit("lag", curves.unit), ylabel=with_unit("mean squared displacement", unit))
+        right.set(xlabel=left.get_xlabel(), ylabel=with_unit("MSD ÷ lag", f"{unit or 1}/{curves.unit}"))
+        if (curves.values > 0).any():
+            left.set(xscale="log", yscale="log")
+            right.set(xscale="log")
     return figure
 
 
-def spectrum_figure(title: str, frequency: Floats, unit: str, values: Floats, names: Sequence[str]) -> Figure:
-    figure, ((panel,),) = panels(1, 1, title)
-    per = "1/THz" if unit == "THz" else "τ"
-    _curves(panel, frequency, values, names, f"frequency ({unit.replace('tau', 'τ')})", f"density of states ({per})")
-    # Leave out the empty range up to the Nyquist frequency.
-    used = np.flatnonzero(np.abs(values).max(axis=1) > 0.003 * np.abs(values).max())
-    if len(used) and used[-1]:
-        panel.set_xlim(0, min(1.25 * frequency[used[-1]], frequency[-1]))
+def spectrum_figure(curves: Curves, ax: Any = None) -> Any:
+    with panels(1, 1, curves.title, ax) as (figure, ((panel,),)):
+        _draw(panel, curves, curves.values)
+        per = "1/THz" if curves.unit == "THz" else "τ"
+        panel.set(xlabel=with_unit("frequency", curves.unit), ylabel=with_unit("density of states", per))
+        # Leave out the empty range up to the Nyquist frequency.
+        used = np.flatnonzero(np.abs(curves.values).max(axis=1) > 0.003 * np.abs(curves.values).max())
+        if len(used) and used[-1]:
+            panel.set_xlim(0, min(1.25 * curves.x[used[-1]], curves.x[-1]))
     return figure
 
 
-def series_figure(title: str, time: Floats, clock: str, values: Floats, names: Sequence[str]) -> Figure:
-    figure, axes = panels(len(names), 2, title, 3.4 if len(names) == 1 else 2.2)
-    for (left, right), column, name in zip(axes, values.T, names, strict=True):
-        starts = np.arange(0, len(column), max(1, len(column) // _POINTS))
-        extremes = np.column_stack([np.minimum.reduceat(column, starts), np.maximum.reduceat(column, starts)])
-        left.plot(time[starts].repeat(2), extremes.ravel(), linewidth=0.6)
-        left.set(xlabel=_plain(clock), ylabel=_plain(name))
-        found = statistics(column)
-        right.plot(autocorrelation(column, min(len(column) // 2, max(20, 2 * found.window))), linewidth=1.2)
-        right.axhline(0, color="gray", linewidth=0.6)
-        right.set(xlabel="lag (rows)", ylabel="autocorrelation")
-        note = (
-            "constant" if np.isnan(found.tau) else f"τ = {found.tau:.3g} rows" + found.too_short * " (series too short)"
-        )
-        right.text(0.97, 0.93, note, transform=right.transAxes, ha="right", va="top")
+def series_figure(curves: Curves, clock: str, interval: float | None, ax: Any = None) -> Any:
+    """`interval` is that between the rows, if it is even."""
+    step, unit = (interval, curves.unit) if interval else (1.0, "rows")
+    with panels(len(curves.names), 2, curves.title, ax, 3.4 if len(curves.names) == 1 else 2.2) as (figure, axes):
+        for (left, right), column, name in zip(axes, curves.values.T, curves.names, strict=True):
+            starts = np.arange(0, len(column), max(1, len(column) // _POINTS))
+            extremes = np.column_stack([np.minimum.reduceat(column, starts), np.maximum.reduceat(column, starts)])
+            shared = ax is not None and len(curves.names) > 1
+            (ax or left).plot(
+                curves.x[starts].repeat(2), extremes.ravel(), linewidth=0.6, label=label(name) if shared else None
+            )
+            left.set(xlabel=label(clock), ylabel="" if shared else label(name, 22))
+            found = statistics(column)
+            function = autocorrelation(column, min(len(column) // 2, max(20, 2 * found.window)))
+            right.plot(np.arange(len(function)) * step, function, linewidth=1.2)
+            right.axhline(0, color="gray", linewidth=0.6)
+            right.set(xlabel=label(with_unit("lag", unit)), ylabel="autocorrelation")
+            note = f"τ = {found.tau * step:.3g} {unit}" + found.too_short * " (series too short)"
+            note = "constant" if np.isnan(found.tau) else label(note, 60)
+            right.text(0.97, 0.93, note, transform=right.transAxes, ha="right", va="top")
     return figure
-
-
-def save(figure: Figure, path: str) -> None:
-    with replacing(path) as file, matplotlib.rc_context({"svg.fonttype": "none"}):
-        figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=110)

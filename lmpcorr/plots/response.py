@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from lmpcorr.formats.reading.table import Table
-from lmpcorr.plots.figures import panels
+from lmpcorr.plots.canvas import panels
 
 
 def _label(symbol: str, name: str) -> str:
@@ -15,19 +14,18 @@ def _label(symbol: str, name: str) -> str:
     return f"{symbol} ({name.partition('(')[2]}".replace("tau", "τ").removesuffix(" (")
 
 
-def response_figure(title: str, blocks: Sequence[Table]) -> Figure:
-    figure, ((left, right),) = panels(1, 2, title)
-    for table in blocks:
-        if table.names[0].startswith("time"):
-            _modulus(left, table)
-        elif table.names[0].startswith("omega"):
-            right.loglog(table.data[:, 0], table.data[:, 1:3], label=["G′", "G″"])
-            right.set(xlabel=_label("angular frequency", table.names[0]), ylabel=_label("modulus", table.names[1]))
-        else:
-            _permittivity(left, right, table)
-    for panel in (left, right):
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="small")
+def response_figure(title: str, blocks: Sequence[Table], ax: Any = None) -> Any:
+    alone = len(blocks) == 1 and not blocks[0].names[0].startswith("frequency")
+    with panels(1, 2 - alone, ": ".join(filter(None, [title, *blocks[0].notes[:1]])), ax) as (figure, (axes,)):
+        for table in blocks:
+            if table.names[0].startswith("time"):
+                _modulus(axes[0], table)
+            elif table.names[0].startswith("omega"):
+                axes[-1].loglog(table.data[:, 0], table.data[:, 1:3], label=["G′", "G″"])
+                axes[-1].set_xlabel(_label("angular frequency", table.names[0]))
+                axes[-1].set_ylabel(_label("modulus", table.names[1]))
+            else:
+                _permittivity(axes[0], axes[-1], table)
     return figure
 
 

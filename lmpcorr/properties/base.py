@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, by_axis, integrate
 from lmpcorr.core.estimation.relaxation import Relaxation
@@ -14,6 +15,7 @@ from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
+from lmpcorr.formats.reading.labels import quantity
 from lmpcorr.host.plan import Value
 from lmpcorr.properties.system import Recipe, System
 
@@ -41,7 +43,7 @@ class Choices:
 
 def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The columns that have the wanted names, in that order."""
-    lower = [name.lower() for name in names]
+    lower = [quantity(name) for name in names]
     return [lower.index(name) for name in wanted if name in lower]
 
 
@@ -53,6 +55,8 @@ class Property:
     #: The numbers of values that a flux may have, and what they are.
     widths: tuple[int, ...] = (1, 2, 3)
     flux_text: str
+    #: What a unit in a column's name must be a unit of, in the words of core/measures.py.
+    flux_kind = "number"
     #: Those that it takes, of the keywords that not all properties do.
     keywords: tuple[str, ...] = ("flux", "tail", "axes")
     #: Whether it has units; whether its flux grows with the system; whether that has a mean of zero.
@@ -66,6 +70,8 @@ class Property:
     table, nlen = "", 0
     #: The relative error falls as the run's length to this power.
     error_power = ERROR_POWER
+    #: Its value if nothing fluctuates.
+    baseline = 0
 
     def flux(self, system: System) -> Recipe:
         raise NotImplementedError
@@ -74,8 +80,8 @@ class Property:
         """(The flux's unit in SI)² × any power of V and T. 1/(kB·T) and the unit of time are added to it."""
         raise NotImplementedError
 
-    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
-        """Those of a file that hold the flux, among the `given` ones, if their names tell."""
+    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
+        """Those of a file that hold the flux, if their names tell. `given` is whether the user chose `among`."""
         return []
 
     def components(self, values: Floats, dimension: int) -> Floats:
@@ -109,8 +115,6 @@ class Property:
 
     def tabulate(self, replicas: Sequence[Replica]) -> dict[str, Columns]:
         functions = [replica.relaxation for replica in replicas if replica.relaxation]
-        if len(functions) < len(replicas):
-            raise InputError(f"a series was made without the keyword {self.table}; give that to the fix")
         function = Relaxation.pooled(functions, self.factors(replicas))
         return self.response(function, units_of(replicas[0].units), replicas[0]) if len(function.lag) > 8 else {}
 
@@ -149,7 +153,7 @@ class Property:
         return replace(
             found,
             property=self.name,
-            checks=(*found.checks, *worst.values()),
+            checks=(*found.checks, *worst.values(), *self._agreement(replicas, choices, found.value)),
             unit=self.unit(units, first.dimension),
             temperature=float(np.mean([replica.temperature for replica in replicas])),
             volume=float(np.mean([replica.volume for replica in replicas])),
@@ -164,11 +168,21 @@ class Property:
             lengthen=found.lengthen if all(check.passed for check in own) else None,
         )
 
+    def _agreement(self, replicas: Sequence[Replica], choices: Choices, value: float) -> list[Check]:
+        """Runs at constant energy differ in temperature, so a tenth of the value is allowed on top of the errors."""
+        each = [self.findings([replica], choices) for replica in replicas] if len(replicas) > 1 else []
+        allowed = 0.1 * abs(value - self.baseline)
+        distances = [
+            max(abs(one.value - value) - allowed, 0) / one.error for one in each if one.converged and one.error
+        ]
+        advice = "the replicas disagree, as if of different systems or states; look at each on its own"
+        return [at_most("replicas' distance from the value", max(distances), 4, advice)] if distances else []
+
     def headline(self, report: Report) -> str:
         if not math.isfinite(report.value):
             return f"no {self.title} yet"
         text = self.quote(report, report.value, report.error) + " (reduced units)" * (report.unit == "reduced")
-        relative = f" ({100 * report.error / abs(report.value):.2g}%)" if report.value else ""
+        relative = f" ({float(f'{100 * report.error / abs(report.value):.2g}'):g}%)" if report.value else ""
         return f"{self.title} = {text}{relative}, {'converged' if report.converged else 'not converged'}"
 
     def quote(self, report: Report, value: float, error: float) -> str:

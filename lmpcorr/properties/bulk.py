@@ -15,8 +15,8 @@ class Bulk(OfPressure):
     def flux(self, system: System) -> Recipe:
         return Recipe([Value("c", system.name("flux"))], [pressure_command(system)])
 
-    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
-        return [] if given else named(names, ["press"])
+    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
+        return [] if given else named(names, ["press", "pressure", "thermo_press"])[:1]
 
     def labels(self, width: int, dimension: int) -> Sequence[str]:
         return ["pressure"]

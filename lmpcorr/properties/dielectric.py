@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import at_least, at_most, longer
 from lmpcorr.core.estimation.estimate import Quantity, Report, TraceCurves
-from lmpcorr.core.estimation.greenkubo import MEAN_CHECK, Flux, integrate
+from lmpcorr.core.estimation.greenkubo import MEAN_CHECK, SPACING_CHECK, Flux, integrate
 from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
@@ -21,14 +22,16 @@ from lmpcorr.properties.system import Recipe, System
 _VACUUM = 8.8541878128e-12
 #: The run must be this many times the relaxation time, plus its error.
 _LENGTH = 50
+_POLARISED = "the mean dipole is not zero, which makes the value too high; remove any field, or run longer"
+_COARSE = "the samples are too far apart for a relaxation time or a spectrum; those need a smaller Nevery"
 _CUT_OFF = re.compile(r"coul(?!.*(long|msm|wolf|dsf))")
 
 
 class Dielectric(Property):
     name, title, si_units = "dielectric", "static permittivity", ("", "")
-    widths, flux_text = (3,), "the 3 components of the total dipole"
+    widths, flux_text, flux_kind = (3,), "the 3 components of the total dipole", "dipole"
     keywords, table, nlen = ("flux", "tail", "spectrum"), "spectrum", 512
-    kinetic, error_power = False, 0.5
+    kinetic, error_power, baseline = False, 0.5, 1
 
     def flux(self, system: System) -> Recipe:
         system.need_charges()
@@ -109,8 +112,14 @@ class Dielectric(Property):
                 "length in relaxation times", lengths, _LENGTH, f"the dipole has turned too seldom; {longer(factor)}"
             ),
             at_most("relative error", error / excess, 0.2, f"the value is too uncertain; {longer(2)}"),
-            *(check for check in dipoles.checks if check.name == MEAN_CHECK),
+            *(
+                replace(check, advice=check.advice and _POLARISED)
+                for check in dipoles.checks
+                if check.name == MEAN_CHECK
+            ),
         )
+        if coarse := any(not check.passed for check in dipoles.checks if check.name == SPACING_CHECK):
+            time = Quantity(math.nan, math.nan)
         ends = np.unique(np.linspace(1, len(trace), 200).astype(int))
         return Report(
             value=1 + excess,
@@ -123,6 +132,7 @@ class Dielectric(Property):
                 (ends * duration / len(trace)).tolist(), (1 + np.cumsum(trace)[ends - 1] / ends).tolist()
             ),
             lengthen=factor,
+            note=_COARSE if coarse else None,
             more={
                 "relaxation_time": Quantity(
                     *(np.array([time.value, time.error]) * units_of(replicas[0].units).time).tolist()

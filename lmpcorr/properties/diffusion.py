@@ -31,10 +31,8 @@ class Diffusion(Property):
     def flux(self, system: System) -> Recipe:
         return Recipe(follows=True)
 
-    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
-        raise InputError(
-            "diffusion needs the `series` file of a fix transport/py diffusion; for velocities, use integral"
-        )
+    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
+        raise InputError("diffusion needs a trajectory, or the `series` file of its fix; for velocities, use integral")
 
     def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         first, units = replicas[0], units_of(replicas[0].units)

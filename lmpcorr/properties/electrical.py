@@ -18,7 +18,7 @@ _CARRIERS = "molecules with a net charge"
 
 class Electrical(Property):
     name, title, si_units = "electrical", "electrical conductivity", ("S/m", "S")
-    flux_text = "up to 3 components of Σqv"
+    flux_text, flux_kind = "up to 3 components of Σqv", "current times length"
 
     def flux(self, system: System) -> Recipe:
         system.need_charges()

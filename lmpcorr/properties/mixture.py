@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.estimation.checks import Check, at_most, longer
 from lmpcorr.core.estimation.diffusion import slope_of
 from lmpcorr.core.estimation.estimate import Quantity, Report, Species
 from lmpcorr.core.estimation.greenkubo import Flux, integrate
@@ -51,7 +51,7 @@ class Mixture(Property):
     keywords, extensive, note = ("tail", "species", "drift"), False, _FRAME
 
     def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
-        recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species)
+        recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)
         kinds = recipe.species or ()
         if len(kinds) < 2 or species == "none":
             raise InputError(
@@ -69,10 +69,11 @@ class Mixture(Property):
             velocities=(),
             follows=True,
             kind=" ".join(str(each.count) for each in kinds),
-            sentence=f"the species are {', '.join(f'{each.name} ({each.count})' for each in kinds)}",
+            sentence=f"the species are {', '.join(f'{each.name} ({each.count})' for each in kinds)}; "
+            f"velocities are against the centre of mass of group {system.group}",
         )
 
-    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
+    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
         raise InputError("mixture needs the `series` file of a fix transport/py mixture")
 
     def components(self, values: Floats, dimension: int) -> Floats:
@@ -112,14 +113,23 @@ class Mixture(Property):
             "maxwell_stefan": diffusivities,
         }
         fits = list(matrix.fits)
-        if np.abs(charges @ tied).max() > 1e-6 * np.abs(charges).max():
+        own_checks, note = [], None
+        if np.isnan(charges).any():
+            note = f"{_FRAME}; there is no conductivity, as a species has molecules of different charges: split it"
+        elif np.abs(charges @ tied).max() > 1e-6 * np.abs(charges).max():
+            advice = "the group is not neutral, so its conductivity depends on the frame; take in all ions"
+            own_checks.append(at_most("net charge", abs(charges @ counts) / (np.abs(charges) @ counts), 0.01, advice))
             fits.append(current := fit(charges @ tied))
             more |= self._electrical(replicas, kinds, matrix, tied, current)
-        checks = [*_worst(fits, ["currents"] * len(fits)), *_worst(own, [each.name for each in kinds])]
+        first_pair = diffusivities[0][1]
+        advice = f"the value is too uncertain; {longer(2)}, or name two abundant species first with `species`"
+        own_checks.append(at_most("relative error", abs(first_pair.error / first_pair.value), 0.2, advice))
+        checks = [*own_checks, *_worst(fits, ["currents"] * len(fits)), *_worst(own, [each.name for each in kinds])]
         lengthen = [each.lengthen for each in (*fits, *own) if not each.converged] or [1.5]
         return replace(
             pair,
-            **vars(diffusivities[0][1]),
+            **vars(first_pair),
+            note=note,
             checks=tuple(checks),
             species=kinds,
             curves=None,
@@ -135,6 +145,7 @@ class Mixture(Property):
         factor = units.charge**2 / float(np.mean(energies))
         sigma = Quantity(*(factor * counts.sum() * np.array([current.value, current.error])).tolist())
         terms = factor * counts * charges**2 * np.array([[*vars(each.diffusion).values()] for each in kinds]).T
+        terms = terms[:, charges != 0]
         ideal = Quantity(float(terms[0].sum()), math.hypot(*terms[1]))
         ratio = ideal.value / sigma.value
 

@@ -7,7 +7,7 @@ from lmpcorr.properties.base import Property, System
 
 
 class OfPressure(Property):
-    si_units, extensive = ("Pa s", "Pa m s"), False
+    si_units, extensive, flux_kind = ("Pa s", "Pa m s"), False, "pressure"
     keywords: tuple[str, ...] = ("flux", "tail")
 
     def factor(self, units: Units, point: Replica) -> float:

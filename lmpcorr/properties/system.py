@@ -36,6 +36,8 @@ class Makeup:
     #: with the unwrapped positions, plus `offset`, is the dipole. That is None if a molecule cannot be made whole.
     bound: PerAtom | None = None
     offset: Floats | None = None
+    #: Whether a molecule has atoms in several species.
+    split: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,11 @@ class System:
                 "and set them before this fix, or give flux"
             )
 
-    def with_currents(self, recipe: Recipe, groups: Sequence[str]) -> Recipe:
+    def with_currents(self, recipe: Recipe, groups: Sequence[str], whole: bool = False) -> Recipe:
         """With the mass current of each species."""
         makeup, (chunks, centres) = self.makeup(groups), map(self.name, ("chunks", "centres"))
+        if whole and makeup.split:
+            raise InputError("species: a molecule has atoms in several of the groups; name groups of whole molecules")
         advice = "there are too many kinds of molecule; gather like ones in groups, and give species N GROUP ..."
         checks = [*recipe.checks, at_most("species", len(makeup.species), MAX_SPECIES, advice)]
         if not 0 < len(makeup.masses) <= MAX_SPECIES:

@@ -21,6 +21,7 @@ _NO_CURRENTS = (
 class Thermal(Property):
     name, title, si_units = "thermal", "thermal conductivity", ("W/(m K)", "W/K")
     flux_text = "up to 3 components of J·V, which are the first 3 values of compute heat/flux"
+    flux_kind = "heat flux times volume"
     keywords = ("flux", "tail", "axes", "species")
 
     def flux(self, system: System) -> Recipe:

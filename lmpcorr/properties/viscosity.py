@@ -1,6 +1,7 @@
 """η = V/(kB·T) · ∫ ⟨P(0)·P(t)⟩ dt, over the five traceless components of the pressure."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +11,12 @@ from lmpcorr.core.estimation.relaxation import Relaxation, scatter
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
-from lmpcorr.properties.base import Columns, Recipe, System, named
+from lmpcorr.formats.reading.labels import quantity, tensors
+from lmpcorr.properties.base import Columns, Recipe, System
 from lmpcorr.properties.pressure import OfPressure, pressure_command
 
-_TENSOR = ("pxx", "pyy", "pzz", "pxy", "pxz", "pyz")
+_TENSOR = ("xx", "yy", "zz", "xy", "xz", "yz")
+_STRESS = re.compile("^[ps]$|pres|stress|sigma")
 _LABELS = {5: "xy xz yz (yy-zz)/2 (2xx-yy-zz)/sqrt(12)", 3: "xy xz yz", 2: "xy (xx-yy)/2", 1: "xy"}
 
 
@@ -25,11 +28,27 @@ class Viscosity(OfPressure):
     def flux(self, system: System) -> Recipe:
         return Recipe(system.vector("flux", 6), [pressure_command(system)])
 
-    def columns(self, names: Sequence[str], given: list[int] | None) -> list[int]:
-        own, shear = [i for i in named(names, _TENSOR) if given is None or i in given], named(names, _TENSOR[3:])
-        if own and (len(shear) < 3 or not set(shear) <= set(own)):
+    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
+        found = tensors([name if i in among else "" for i, name in enumerate(names)])
+        whole = {prefix: parts for prefix, parts in found.items() if parts.keys() >= {*_TENSOR[3:]}}
+        if not given:
+            # Thermo's Xy, Xz and Yz are the box's tilts.
+            whole = {prefix: parts for prefix, parts in whole.items() if prefix or len(parts) == len(among)}
+            whole = {prefix: parts for prefix, parts in whole.items() if _STRESS.search(prefix)} or whole
+            whole = {"p": whole["p"]} if "p" in whole else whole
+        if len(whole) == 1:
+            (parts,) = whole.values()
+            return [parts[name] for name in (_TENSOR if len(parts) == 6 else _TENSOR[3:])]
+        if given and len(among) in self.widths:
+            # Each with a prefix of its own.
+            parts = {name: i for each in found.values() for name, i in each.items()}
+            if len(parts) == len(among) and parts.keys() >= {*_TENSOR[3:]}:
+                return [parts[name] for name in _TENSOR[-len(parts) :]]
+        if whole or any(given or prefix for prefix in found):
             raise InputError("viscosity needs Pxy, Pxz and Pyz, or all 6 components; choose them with --columns")
-        return own if len(own) in (0, 6) else shear
+        numbered = sorted(among, key=lambda i: names[i])
+        in_order = [quantity(names[i])[-3:] for i in numbered] == [f"[{k}]" for k in range(1, 7)]
+        return numbered if in_order and not given else []
 
     def components(self, values: Floats, dimension: int) -> Floats:
         super().components(values, dimension)

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints, State, all_finite
+from lmpcorr.core.correlation.bodies import Bodies
 from lmpcorr.errors import RunError
 from lmpcorr.host.atoms import Members, fingerprint
 from lmpcorr.host.owners import Owners
@@ -44,9 +45,11 @@ class AtomStream:
         block_numbers: int = _BLOCK_NUMBERS,
     ) -> None:
         self._fix, self._ranks, self._names, self._deliver = fix, fix.ranks, names, deliver
-        self.per, self._drift = per, drift == "subtract"
+        self.per, self._drift = per, drift
         molecules = per == "molecule"
-        self._members = Members(fix.host, fix.group, molecules=molecules, masses=molecules or self._drift or weighted)
+        self._members = Members(
+            fix.host, fix.group, molecules=molecules, masses=molecules or drift == "subtract" or weighted
+        )
         self.atoms = self._members.atoms
         #: For the plan, if the host gathers the samples. They then come through `add_block`.
         self.staging = self._members.staging if fix.host.stages else None
@@ -62,13 +65,10 @@ class AtomStream:
         self._stage: Floats | None = None
         #: Whether `owners` expects the host's slots.
         self._by_slots = False
-        #: Where each owned body begins among the owned atoms.
-        self.starts = np.flatnonzero(np.diff(owners.keys, prepend=-1))
-        self.masses = np.add.reduceat(owners.masses, self.starts)
-        self.keys, self.width = owners.keys[self.starts], len(self.starts)
+        self.bodies = Bodies(owners.keys, owners.masses, self.per, self._drift, self._ranks.sum)
+        self.keys, self.width = self.bodies.keys, len(self.bodies.keys)
         self.natoms, self.nbodies = self._ranks.sum([len(owners.ids), self.width]).tolist()
         self.widest = int(self._ranks.max(self.width))
-        self.mass = float(self._ranks.sum(self.masses.sum()))
         if not self.natoms:
             raise RunError(f"group {self._members.name} has lost all its atoms; define the fix on one that has some")
 
@@ -146,11 +146,3 @@ class AtomStream:
                 if self._ranks.any(not all_finite(block)):
                     self._warn_of(block, self._first_step)
                 self._deliver(self.owners.collect(block))
-
-    def bodies(self, block: Floats) -> Floats:
-        """From the owned atoms' vectors to the bodies': centres of mass, less the group's if it is to go."""
-        if self.per == "molecule":
-            block = np.add.reduceat(block * self.owners.masses[:, None], self.starts, axis=1) / self.masses[:, None]
-        if self._drift:
-            block = block - self._ranks.sum(self.masses @ block)[:, None] / self.mass
-        return block

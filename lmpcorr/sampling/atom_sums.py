@@ -59,8 +59,7 @@ class AtomSums(Part):
 
     def _add(self, block: Floats) -> None:
         assert self._sums
-        block = self._stream.bodies(block)
-        block = block * np.sqrt(self._stream.masses)[:, None] if self._weighted else block
+        block = self._stream.bodies.of(block, self._weighted)
         self._sums.add(block)
         self._latest = block[-1:]
 
@@ -68,7 +67,7 @@ class AtomSums(Part):
         """The count and the functions at each lag."""
         assert self._sums
         self._stream.flush()
-        count, norm = self._sums.count(), self._stream.mass if self._weighted else self._stream.nbodies
+        count, norm = self._sums.count(), self._stream.bodies.mass if self._weighted else self._stream.nbodies
         return count, mean_of(self._fix.ranks.sum(self._sums.sums()), count) / norm
 
     def restart(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -11,7 +12,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.records import Record
+from lmpcorr.core.records import Correlation, Record
 from lmpcorr.errors import InputError, RunError, size_text
 from lmpcorr.formats.output import check_writable
 from lmpcorr.host.atoms import Atoms
@@ -24,6 +25,8 @@ from lmpcorr.sampling.parts import Part
 from lmpcorr.sampling.saving import Saver
 
 R = TypeVar("R", bound=Record)
+#: So many runs that begin on the same step are no coincidence.
+_STANDING = 10
 
 
 def next_multiple(step: int, interval: int) -> int:
@@ -60,6 +63,7 @@ class Fix(Generic[R]):
         #: For the style to set.
         self.needs_velocities, self._motion = False, math.nan
         self._frame: int | None = None
+        self._began, self._standing = -1, 0
         self._count_at_gap, self._replayed = -math.inf, False
         self._warned: set[str] = set()
         arguments = Arguments(words, f"fix ID group {style.name} {style.usage}")
@@ -104,11 +108,26 @@ class Fix(Generic[R]):
         step, self._replayed = self.lammps.step, self.host.replays
         if gap := self.next_sample < step:
             self.next_sample = self._first_sample()
+        self._standing = self._standing + 1 if step == self._began else 0
+        self._began = step
+        if self._standing == _STANDING:
+            self._warn_of_standing(step)
         if self.outputs.lag is not None or self.outputs.timed:
             self._check_frames(step, gap)
         with limited_threads():
             for part in self.parts:
                 part.begin(step, gap)
+
+    def _warn_of_standing(self, step: int) -> None:
+        text = (
+            f"{_STANDING} runs in a row have stayed on step {step}, so it gets no samples, and its output means "
+            "nothing; if another program moves the atoms, as ASE's own integrators do, let LAMMPS integrate, or give "
+            "the series to lmpcorr.Correlator"
+        )
+        self.warn(text)
+        # Such programs usually hide the screen.
+        if not self.lammps.streams.on_terminal and not self.ranks.rank:
+            print(f"WARNING: fix {self.id}: {text}", file=sys.stderr)
 
     def _check_frames(self, step: int, gap: bool) -> None:
         """A function of the lag needs every sample. One hole in a dump is a gap, but not one after each sample."""
@@ -155,7 +174,8 @@ class Fix(Generic[R]):
     def publish(self, result: R) -> None:
         """Make it the content of f_ID, and write the files."""
         seconds = float(self.ranks.max(self.seconds + time.perf_counter() - self._started))
-        self.latest = dataclasses.replace(result, seconds=seconds)
+        known: dict[str, Any] = {"units": self.lammps.units} if isinstance(result, Correlation) else {}
+        self.latest = result = dataclasses.replace(result, seconds=seconds, **known)
         self.link.publish(result.array)
         self.ranks.on_root(lambda: self.outputs.write(result))
 

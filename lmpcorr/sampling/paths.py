@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints, State
-from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, DisplacementSums, increments
+from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, LEAP, LEAP_RATIO, DisplacementSums, increments
 from lmpcorr.core.correlation.ladder import Ladder
 from lmpcorr.errors import RunError, size_text
 from lmpcorr.host.atoms import Box
@@ -20,8 +20,6 @@ from lmpcorr.sampling.parts import Part
 _JUMP = 0.01
 #: Each block passes over the whole history of a level, so large ones pay.
 _BLOCK_NUMBERS = 2**19
-#: If steps lie between the samples too, the move must be beyond this part, and this many times any move before.
-_LEAP, _LEAP_RATIO = 0.3, 4
 
 
 class Paths(Part):
@@ -96,7 +94,7 @@ class Paths(Part):
         elif self._wary:
             self._wary, edge = False, boxes[0].diagonal()[: self._lammps.setting("dimension")].min()
             now, before = self._ranks.max([np.abs(each).max(initial=0) for each in (moves[0], self._moves)])
-            if now > (_JUMP * edge if self._probing else max(_LEAP * edge, _LEAP_RATIO * before)):
+            if now > (_JUMP * edge if self._probing else max(LEAP * edge, LEAP_RATIO * before)):
                 cause = f"atoms were moved or their image flags reset on step {self._began}"
                 self._fix.warn(f"{cause}, so no lag will span that step")
                 self._sums.cut()
@@ -104,12 +102,7 @@ class Paths(Part):
             return
         self._moves = moves[-1].copy(order="K")
         self._latest, self._box = block[-1:].copy(), boxes[-1]
-        paths = np.ascontiguousarray(self.stream.bodies(moves).transpose(0, 2, 1))
-        position = self._sums.history[0][-1] if self._sums.lengths[0] else 0
-        for row in paths:
-            row += position
-            position = row
-        self._sums.add(paths)
+        self._sums.add_moves(self.stream.bodies.of(moves))
 
     def _check_images(self, moves: Floats, sample: Floats, box: Floats) -> None:
         """In a dump without image flags, an atom that crosses the boundary seems to cross the box."""

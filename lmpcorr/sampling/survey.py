@@ -63,12 +63,21 @@ def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str
     present = np.flatnonzero(counts)
     if not groups and len(present) <= MAX_SPECIES:
         names = [_group_of(fix, labels == i + 1) or name if i in present else name for i, name in enumerate(names)]
+    # A species whose molecules differ in charge has none.
+    whole, split = charges.copy(), False
+    if molecules:
+        whole[inside] = molecules.total(molecules.charges)[own]
+        every = fix.ranks.gather(labels[inside, None].astype(float))[0][:, 0]
+        split = bool(((molecules.total(every) / np.bincount(molecules.index))[molecules.index] != every).any())
+    mean = net / np.maximum(counts, 1e-300)
+    off = np.abs(whole - np.append(0, mean)[labels]) > 0.01 * fix.ranks.max(np.abs(charges).max(initial=0))
+    mean[fix.ranks.sum(np.bincount(labels[off], minlength=len(names) + 1))[1:] > 0] = np.nan
     species = [
-        Species(names[i], round(counts[i]), masses[i] / counts[i], round(net[i] / counts[i], 9) + 0) for i in present
+        Species(names[i], round(counts[i]), float(masses[i] / counts[i]), round(float(mean[i]), 9) + 0) for i in present
     ]
     if molecules or groups or len(names) > MAX_SPECIES:
         labels = np.searchsorted(present + 1, labels, side="right") * (labels > 0)
-        makeup = Makeup(species, _per_atom(fix, labels.astype(float)), ions, masses[present].tolist())
+        makeup = Makeup(species, _per_atom(fix, labels.astype(float)), ions, masses[present].tolist(), split=split)
         if molecules is None or not fix.ranks.any(bool(charges.any())):
             return makeup
         bound, shifts = (charges - carried) * inside, molecules.shifts()

@@ -1,6 +1,5 @@
 """The commands on files, and fix average/py against them."""
 
-import io
 import re
 import subprocess
 import sys
@@ -8,22 +7,6 @@ import sys
 import numpy as np
 import pytest
 from simulation import LIQUID, assert_close
-
-from lmpcorr.cli import main
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
-    np.savetxt("six", np.transpose([[1, 2, 4, 3, 5, 7], [0, 1, 0, 0, 2, 0], [3] * 6]))
-
-    def command(line, fails=False):
-        status = main(line.split())
-        out, err = capfd.readouterr()
-        assert bool(status) == fails, err
-        return np.loadtxt(io.StringIO(out), ndmin=2) if out else None, err
-
-    return command
 
 
 def tau(err):
@@ -159,3 +142,20 @@ def test_the_fix_from_python(sim):
         LIQUID + "variable w equal 1000\nfix a all average/py 1 2 c_p[1] logweights v_w normalization false\nrun 2\n"
     )
     assert re.search("fix a: .*range of a float", sim.error(script, 2))
+
+
+def test_pictures_have_units_means_and_plain_labels(command, tmp_path):
+    rows = "".join(f"{10 * i} {np.sin(i):.3f} {np.cos(i):.3f}\n" for i in range(200))
+    (tmp_path / "steps").write_text("# Step v_pxy v_pxz\n" + rows)
+    legends = '@ s0 legend "\\xr\\f{} (nm\\S-3\\N)"\n@ s1 legend "' + "long name " * 9 + '"\n'
+    (tmp_path / "xvg").write_text('@ xaxis label "Time (ps)"\n' + legends + rows)
+    command("autocorrelation -o function steps 0 20")
+    wanted = {
+        "function --timestep 50 --units real": ["lag (fs)", "mean of v_pxy, v_pxz", ">10000<"],
+        "steps --timestep 2 --units metal --skip 5": ["time (ps)", "lag (ps)"],
+        "xvg": ["lag (ps)", "ρ", "…"],
+    }
+    for words, parts in wanted.items():
+        command(f"plot {words} -o picture.svg")
+        picture = re.sub(r"<!--.*?-->", "", (tmp_path / "picture.svg").read_text(), flags=re.S)
+        assert all(part in picture for part in parts) and "\\" not in picture, words

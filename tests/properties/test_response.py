@@ -221,3 +221,30 @@ def test_what_does_not_fit(sim):
         """,
         2,
     )
+
+
+def test_bands_on_a_dipole_that_has_not_turned(tmp_path, capfd):
+    band = lfilter([1], [1, -1.98 * np.cos(1), 0.99**2], np.random.default_rng(1).normal(size=(4000, 3)), axis=0)
+    np.save(tmp_path / "m.npy", band + np.array([300, 5, 20]))
+    state = ["--units", "lj", "--timestep", 1, "--temp", 1, "--volume", 1]
+    assert not offline(capfd, "dielectric", tmp_path / "m.npy", *state, "--spectrum", tmp_path / "eps")["converged"]
+    table = lmpcorr.read(tmp_path / "eps")
+    assert 2 * np.pi * table.data[table.data[:, 3].argmax(), 0] == pytest.approx(1, 0.03)
+    assert table.notes == ("not converged",)
+
+
+def test_unlike_replicas_and_coarse_samples(tmp_path, capfd):
+    for seed, size in enumerate((1, 1.02, 1.5)):
+        np.save(tmp_path / f"{seed}.npy", size * np.random.default_rng(seed).normal(size=(9000, 3)))
+    state = ["--units", "lj", "--timestep", 1, "--temp", 1, "--volume", 1]
+    alike, unlike = (offline(capfd, "dielectric", tmp_path / "0.npy", tmp_path / f"{i}.npy", *state) for i in (1, 2))
+    assert alike["converged"] and alike["relaxation_time"]["value"] is None
+    assert not unlike["converged"] and "replicas disagree" in unlike["advice"][0]
+
+
+def test_species_that_are_not_of_one_kind(sim):
+    fixes = "fix a all transport/py mixture 1 300 file a species 1 plus\nfix b part transport/py mixture 1 300 file b\n"
+    sim.run(IONS + "group plus type 1\ngroup part type 1 4\n" + fixes + "run 300")
+    assert "conductivity" not in report(sim) and "different charges" in report(sim)["note"]
+    assert any("not neutral" in advice for advice in report(sim, "b")["advice"])
+    assert "whole molecules" in sim.error(DIPOLES + "fix a all transport/py mixture 1 10 species 1 plus")

@@ -11,7 +11,15 @@ from lmpcorr.core.correlation.ladder import Ladder, LevelSums
 IMAGE_BITS = 10
 #: These levels get most samples, so their histories slide through a buffer and are seldom copied.
 BUFFERED_LEVELS = 3
+#: A move beyond this part of the box's shortest edge, and this many times any move before, is no motion.
+LEAP, LEAP_RATIO = 0.3, 4
 _SAME_EDGES = np.eye(3)
+
+
+def packed(positions: Floats, images: Floats) -> Floats:
+    """A sample for `increments`."""
+    period = 2**IMAGE_BITS
+    return np.column_stack([positions, ((images + period // 2).astype(np.int64) & period - 1) @ period ** np.arange(3)])
 
 
 def _images(packed: Floats) -> Floats:
@@ -49,6 +57,15 @@ class DisplacementSums(LevelSums):
         self._kinds = kinds
         self._buffers = np.empty((min(ladder.levels, BUFFERED_LEVELS), 3 * ladder.nlen, 3, width))
         self._ends = [0] * len(self._buffers)
+
+    def add_moves(self, moves: Floats) -> None:
+        """Go on by moves of the shape (time, bodies, 3), which this may overwrite."""
+        paths = np.ascontiguousarray(moves.transpose(0, 2, 1))
+        position = self.history[0][-1] if self.lengths[0] else 0
+        for row in paths:
+            row += position
+            position = row
+        self.add(paths)
 
     def _extend(self, level: int, samples: Floats) -> Floats:
         history = self.history[level]

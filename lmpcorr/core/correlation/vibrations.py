@@ -6,12 +6,16 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.records import Correlation
+from lmpcorr.core.showing import Shown
 from lmpcorr.core.units import LIGHT_SPEED, units_of
 from lmpcorr.errors import InputError
 
+#: More of the spectrum's area than this, in the top fifth of its range, is a sign of aliasing.
+_ALIASED = 0.01
+
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Spectrum(Shown):
     """A vibrational density of states. `total` integrates to 1 over `frequency`."""
 
     #: In THz, or in 1/τ in lj units.
@@ -27,17 +31,32 @@ class Spectrum:
         top = self.frequency >= fraction * self.frequency[-1]
         return float(np.trapezoid(self.total[top], self.frequency[top]))
 
+    def aliasing(self) -> str | None:
+        """A warning, if there is cause for one."""
+        if not (weight := self.weight_above(0.8)) > _ALIASED:
+            return None
+        return (
+            f"{weight:.1%} of the spectrum lies within a fifth of the Nyquist frequency "
+            f"({self.frequency[-1]:.4g}), so faster vibrations may be folded into it"
+        )
+
+    def _columns(self) -> list[tuple[str, Floats]]:
+        columns = [("frequency", self.frequency), ("total", self.total), *zip("xyz", self.components.T, strict=True)]
+        return columns + ([] if self.wavenumber is None else [("wavenumber", self.wavenumber)])
+
+    def _caption(self) -> str:
+        return f"vibrational density of states, against {'1/τ' if self.wavenumber is None else 'THz and 1/cm'}"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VelocityCorrelation(Correlation):
     """A VACF, with the columns xx, yy, zz and total."""
 
-    #: LAMMPS's unit style.
-    units: str
+    _title = "velocity autocorrelation"
 
     def vdos(self) -> Spectrum:
         """The DCT-I of C(k)·cos²(πk/2n), for n + 1 lags, scaled to unit area. It is 0 if nothing moves."""
-        n, units = len(self.lag) - 1, units_of(self.units)
+        n, units = len(self.lag) - 1, units_of(self.units or "")
         if n < 1:
             raise InputError("a spectrum needs at least 2 lags; raise Nrepeat")
         spacing = self.lag_time[1] * (1 if units.reduced else units.time * 1e12)

@@ -1,17 +1,19 @@
 """Self-diffusion from the slope of the mean squared displacement, with an error from blocks of time."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.estimation.checks import at_least, at_most, longer, too_few
 from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
+#: Of the ladder of lags.
+LEVELS = 24
 #: A window's last lag over its first, and the least number of lags in it.
 _SPAN, _POINTS = 2, 4
 #: How far the exponent of MSD ∝ t^α may be from 1, and the slope from that of the next window, beyond the noise.
@@ -47,6 +49,40 @@ class Blocks:
             np.add.reduceat(each * self.origins, starts, axis=-1) for each in (1, self.msd, self.parts)
         )
         return Blocks(self.lag, sums / origins, origins, parts / origins)
+
+
+#: Gives the number of origins at each lag, and the sums over them with three columns for each kind of body.
+Sums = Callable[[], tuple[Ints, Floats]]
+
+
+@dataclass
+class Totals:
+    """The sums at the ends of equal blocks of time, which merge in pairs as the run goes on."""
+
+    size: int = 8
+    count: int = 0
+    totals: list[Floats] = field(default_factory=list)
+
+    @property
+    def room(self) -> int:
+        """The samples that are left of the current block."""
+        return self.size - self.count % self.size
+
+    def add(self, nsamples: int, sums: Sums) -> None:
+        self.count += nsamples
+        if self.count % self.size == 0:
+            self.totals.append(_stacked(*sums()))
+            if len(self.totals) == MAX_BLOCKS:
+                self.totals, self.size = self.totals[1::2], 2 * self.size
+
+    def blocks(self, lag: Floats, sums: Sums) -> list[Blocks]:
+        """For each kind. The samples after the last whole block join it."""
+        totals = np.array([*self.totals[:-1], _stacked(*sums())])
+        return [Blocks.of_totals(lag, each) for each in np.split(totals, totals.shape[1] // 5, axis=1)]
+
+
+def _stacked(count: Ints, sums: Floats) -> Floats:
+    return np.vstack([[count, part.sum(axis=0), *part] for part in sums.T.reshape(-1, 3, len(count))])
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.quoting import quoted
 from lmpcorr.core.records import Record
 
 
@@ -175,3 +176,25 @@ class Estimate(Record):
     @property
     def array(self) -> Floats:
         return np.array([self.value, self.error, self.correlation_time, self.converged, self.temperature, self.volume])
+
+    def _columns(self) -> list[tuple[str, Any]]:
+        """A row for each estimate of the report."""
+
+        def found(name: str, entry: Any) -> list[tuple[str, Quantity]]:
+            if isinstance(entry, Quantity):
+                return [(name, entry)]
+            parts = entry.items() if isinstance(entry, dict) else enumerate(entry) if isinstance(entry, list) else ()
+            return [row for key, part in parts for row in found(f"{name}[{key}]", part)]
+
+        report = Report.of_dict(self.report)
+        own = {each.name: each.diffusion for each in report.species or ()}
+        entries = {report.property: Quantity(self.value, self.error), "axes": report.axes, "diffusion of": own}
+        rows = [row for name, entry in (entries | report.more).items() for row in found(name, entry)]
+        return [
+            ("quantity", [name.replace(" of[", "[") for name, _ in rows]),
+            *((part, [getattr(each, part) for _, each in rows]) for part in ("value", "error")),
+        ]
+
+    def _caption(self) -> str:
+        verdict = "converged" if self.converged else f"not converged: {'; '.join(self.report['advice'])}"
+        return f"{self.report['property']} = {quoted(self.value, self.error, self.unit)}, {verdict}"

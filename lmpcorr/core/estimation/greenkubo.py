@@ -26,7 +26,7 @@ ERROR_POWER = 0.33
 #: Squares of larger numbers would overflow.
 LARGEST = 1e140
 _CURVE_POINTS = 200
-MEAN_CHECK = "mean flux in standard errors"
+MEAN_CHECK, SPACING_CHECK = "mean flux in standard errors", "samples per decay time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +159,7 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
             "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
         ),
         at_least(
-            "samples per decay time",
+            SPACING_CHECK,
             max(tau, 2 / max(roughness, 1e-9) - 0.5),
             1.5,
             "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery",

@@ -53,7 +53,13 @@ class Relaxation:
 
     def end(self) -> float:
         """The lag at which it sinks into the noise, or else half the last."""
-        loud = np.cumsum(~(np.abs(self.mean) <= _NOISE * scatter(self.values, self.weights)))
+        # A slow part that is all noise may carry a vibration, which then shows in the differences alone.
+        drops = np.diff(self.values, axis=0, append=self.values[-1:])
+        loud = np.cumsum(
+            ~(np.abs(self.mean) <= _NOISE * scatter(self.values, self.weights))
+            | (np.abs(drops @ self.weights / self.weights.sum()) > 2 * _NOISE * scatter(drops, self.weights))
+            | (np.minimum.accumulate(self.mean) > self.mean[0] / 2)
+        )
         doubled = np.searchsorted(self.lag, 2 * self.lag + 4).clip(max=len(self.lag) - 1)
         quiet = np.flatnonzero(
             (loud[doubled] - loud <= 0.2 * (doubled - np.arange(len(loud)))) & (np.diff(loud, prepend=0) == 0)

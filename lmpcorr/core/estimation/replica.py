@@ -71,6 +71,9 @@ def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
         found = {name: getattr(replica, name) for name in ("property", "units", "dimension")} | replica.setup
         width, currents = (replica.data.width, replica.data.currents) if isinstance(replica.data, Flux) else (0, 0)
         found["number of species' currents"] = currents
+        if replica.species:
+            kinds = [f"{each.count} of mass {each.mass:.5g} and charge {each.charge:.4g}" for each in replica.species]
+            found["species"] = ", ".join(kinds)
         return (
             {"flux": "an earlier or the plain one"}
             | found

@@ -16,11 +16,17 @@ _NUMBER = re.compile(
 )
 _ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)([ed][-+]?\d+)?)?\s*", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_DAMAGED = re.compile(r"(?!\d\d?\.\d\d?\.\d{4})[-+]?[\d,.' \xa0\u202f]+|\*+|#.*")
 _SPELLING = str.maketrans("dD−", "ee-")
 
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    """A word, a date or a time of day, but no damaged number."""
+    return bool(cell) and not is_number(cell) and not _DAMAGED.fullmatch(cell)
 
 
 def to_float(cell: str) -> float:
@@ -91,8 +97,10 @@ def separator_of(number: int, line: str, following: Sequence[str], header: str) 
 class Dialect:
     """How the rows of one table are written."""
 
-    def __init__(self, separator: str | None, ncolumns: int, lenient: bool = False) -> None:
+    def __init__(self, separator: str | None, ncolumns: int, lenient: bool = False, text: Sequence[int] = ()) -> None:
         self.separator, self.ncolumns = separator, ncolumns
+        #: The columns that hold no numbers.
+        self.text = text
         #: Whether words count as missing numbers.
         self._lenient = lenient
         self._mark = ""
@@ -100,6 +108,8 @@ class Dialect:
         self._doubt: tuple[int, str] | None = None
 
     def parse_all(self, lines: Sequence[str]) -> Floats | None:
+        if self.text:
+            return None
         data = None if self._mark == "," else parse_all(lines, self.ncolumns, self.separator)
         if data is not None:
             self._mark = self._mark or ("." if any("." in line for line in lines) else "")
@@ -123,7 +133,7 @@ class Dialect:
 
     def parse(self, number: int, line: str) -> list[float]:
         cells = self.cells(line)
-        row = [self._number(number, cell) for cell in cells]
+        row = [math.nan if i in self.text else self._number(number, cell) for i, cell in enumerate(cells)]
         if len(cells) != self.ncolumns:
             raise at_line(
                 number,

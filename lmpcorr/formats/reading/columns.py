@@ -51,7 +51,7 @@ def _matches(names: Sequence[str], word: str) -> list[int]:
         if within := [i for i in indexed if low <= int(names[i].rpartition("[")[2][:-1]) <= high]:
             return within
     # A name also stands for itself with a unit behind it, and for all rows of a vector of fix ave/time.
-    loose = _wildcard(word) + r"(:\d+| +[(\[].*)?"
+    loose = _wildcard(word) + r"(:\d+| +[(\[/].*|[({].*|\[\D.*)?"
     return matching(_wildcard(word)) or matching(loose) or matching(loose, re.I)
 
 

@@ -1,21 +1,25 @@
 """What the lines above a table say of it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from lmpcorr.core.measures import measure
 from lmpcorr.errors import prefixed
 from lmpcorr.formats.colvar import bound
-from lmpcorr.formats.correlation import FUNCTION_TITLE
+from lmpcorr.formats.correlation import FUNCTION_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.cells import is_number, split
+from lmpcorr.formats.reading.labels import split_label
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import at_line
 from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
+from lmpcorr.formats.response import UNSURE
 
 #: Lines with their numbers.
 Lines = Sequence[tuple[int, str]]
 PRINT_TITLE = "# Fix print output"
 SERIES_TITLE = "# lmpcorr series "
 LONG_BLOCK = re.compile(r"# Timestep: \d+$")
+_LISTED = re.compile(r"# *col(?:umn|s?\.?)s? *(\d{1,6})(?: *- *(\d{1,6}))? *(?:-->|->|[:=]) *([^:]+)", re.I)
 #: With these a program begins its output, so another one in the same file begins another run.
 OPENING = re.compile(
     rf"#!\s*FIELDS|# Time-(averaged|correlated) data|{PRINT_TITLE}|#\"|&$|@ *TYPE|{LONG_BLOCK.pattern}|{RESPONSE_TITLE}"
@@ -40,26 +44,81 @@ def _colvar(above: Lines, names: list[str]) -> Rows:
     return rows
 
 
-def _xvg_names(above: Lines, ncolumns: int) -> list[str]:
-    names = [""] * ncolumns
+def _xvg(above: Lines, ncolumns: int) -> Rows:
+    """Each & ends a set. A set's error bars follow its column."""
+    legends, axes, first, errors = dict[int, str](), {"x": "", "y": ""}, 0, 0
     for _, line in above:
-        if match := re.match(r'@ *(?:s(\d{1,6}) +legend|legend +string +(\d{1,6})|([xy])axis +label) +"(.*)"', line):
-            column = "xy".index(match[3]) if match[3] else int(match[1] or match[2]) + 1
-            if column < ncolumns and (match[3] != "y" or (ncolumns == 2 and not names[1])):
-                names[column] = match[4]
-    return names
+        if match := re.match(r'@ *(?:s(\d{1,6}) +legend|legend +string +(\d{1,6})) +"(.*)"', line):
+            index = int(match[1] or match[2])
+            first = 0 if index == 0 else first
+            legends[index] = match[3]
+        elif match := re.match(r'@ *([xy])axis +label +"(.*)"', line):
+            axes[match[1]] = match[2]
+        elif match := re.match(r"@ *type +(?:xy|bar)((?:d[xy])*)", line, re.I):
+            errors = len(match[1]) // 2
+        elif match := re.match(r"@ *target +(?:g\d+\.)?s(\d{1,6})", line, re.I):
+            first = int(match[1])
+        elif line.startswith("&"):
+            first += max((ncolumns - 1) // (1 + errors), 1)
+    errors *= (ncolumns - 1) % (1 + errors) == 0
+    names, sets = [axes["x"]], (ncolumns - 1) // (1 + errors)
+    for index in range(first, first + sets):
+        name = legends.get(index, axes["y"] * (sets == 1))
+        names += [name, *(f"{name} error{k + 1 if k else ''}".strip() for k in range(errors))]
+    rows = Rows(names)
+    rows.units = dict.fromkeys(range(1, ncolumns), ",".join(re.findall(r"[(\[]([^()\[\]]+)[)\]]", axes["y"])))
+    return rows
+
+
+def _splittings(text: str, separator: str | None) -> Iterator[list[str]]:
+    for each in (separator, "\t", ",", ";", None):
+        # With Time (ps) Temp (K), four words are not the names of four columns.
+        if each or not re.search(r"[^\s)\]}] +[(\[{]", text):
+            yield split(text, each)
+    yield re.split(r"\s{2,}", text)
+    yield re.findall(r"[^\s(\[{]\S*(?: +/ +\S+| *\([^()]*\)| *\[[^\[\]]*\]| *\{[^{}]*\})?", text[:10000])
+    yield [cell.strip() for cell in re.split(r"(?<=[)\]}])\s+", text)]
+    yield split(text, None)
 
 
 def names_in(line: str, separator: str | None, ncolumns: int, nfilled: int) -> list[str] | None:
     """The line as names for `ncolumns` columns, of which the first `nfilled` are in use."""
-    text = line.lstrip("#%! ")
-    for cells in (*(split(text, each) for each in (separator, "\t", ",", ";", None)), re.split(r"\s{2,}", text)):
+    for cells in _splittings(line.lstrip("#%! ").rstrip(" "), separator):
         named = [cell for cell in cells if cell]
         fits = len(cells) in (ncolumns, nfilled) and 2 * len(named) >= len(cells)
         if fits and not any(is_number(cell) or cell == "=" for cell in named):
-            units = "-" in named or all(cell[0] in "([" for cell in named)
-            return None if units else [*cells, *[""] * ncolumns][:ncolumns]
+            return [*cells, *[""] * ncolumns][:ncolumns]
     return None
+
+
+def _are_units(cells: Sequence[str], below_names: bool) -> bool:
+    named = [cell for cell in cells if cell]
+    known = sum(bool(measure(cell.strip("()[]"))) for cell in named)
+    return "-" in named or all(cell[0] in "([" for cell in named) or (below_names and 2 * known >= len(named))
+
+
+def _listed(comments: Sequence[str], ncolumns: int) -> list[str] | None:
+    """From a comment for each column, as i-PI writes them."""
+    names = [""] * ncolumns
+    for line in comments:
+        if match := _LISTED.match(line):
+            first, last = int(match[1]), min(int(match[2] or match[1]), ncolumns)
+            for i in range(max(first, 1), last + 1):
+                base, unit = split_label(name := match[3].strip())
+                names[i - 1] = f"{base}[{i - first + 1}]" + f" ({unit})" * bool(unit) if match[2] else name
+    return names if all(names) else None
+
+
+def _named(lines: Sequence[str], separator: str | None, ncolumns: int, nfilled: int) -> Rows | None:
+    """From the last two of these lines, of which one may have the units."""
+    lower, upper = [*(names_in(line, separator, ncolumns, nfilled) for line in lines[:-3:-1]), None, None][:2]
+    if lower and not _are_units(lower, bool(upper)):
+        return Rows(lower)
+    if not upper or _are_units(upper, False):
+        return None
+    rows = Rows(upper)
+    rows.units = {i: cell.strip("()[]") for i, cell in enumerate(lower or ()) if cell.strip("()[]") not in "-1"}
+    return rows
 
 
 def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[str]) -> Rows:
@@ -70,15 +129,17 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
             raise at_line(number, f"this row has {ncolumns} columns where FIELDS names {len(names)}; mend the header")
         return _colvar(above, names)
     if any(line.startswith("@") for _, line in above):
-        return Rows(_xvg_names(above, ncolumns))
+        return _xvg(above, ncolumns)
     nfilled = max(i + 1 for i, cell in enumerate(cells) if cell)
     texts = [line for _, line in above if line.strip("#-= ") and not LONG_BLOCK.match(line)]
     bare = [line for line in texts if not line.startswith("#")]
     comments = [line for line in texts if line.startswith("#") and not line.startswith((PRINT_TITLE, "# Time-"))]
-    for line in [*bare[:-3:-1], *comments[:-3:-1]]:
-        if names := names_in(line, separator, ncolumns, nfilled):
-            break
-    names = names or [""] * ncolumns
+    if listed := _listed(comments, ncolumns):
+        return Rows(listed)
+    lines = [*comments[-1:], *bare[-1:]]
+    found = next(filter(None, (_named(each, separator, ncolumns, nfilled) for each in (bare, comments, lines))), None)
+    rows = found or Rows([""] * ncolumns)
+    names = rows.names
     if any(LONG_BLOCK.match(line) for _, line in above):
         return Rows(["Time", *names[1:]], "correlation")
     if title := next((line for line in comments if line.startswith(SERIES_TITLE)), None):
@@ -86,7 +147,10 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
         rows.title = title
         return rows
     if title := next((line for line in comments if line.startswith(FUNCTION_TITLE)), None):
-        return Rows(names, "msd" if title.endswith("difference") else "correlation")
-    if any(line.startswith(RESPONSE_TITLE) for line in comments):
-        return Rows(names, "response")
-    return Rows(names, "spectrum" if names[0].startswith("frequency(") else "series")
+        rows.kind, rows.units = "msd" if "difference" in title else "correlation", {0: title.partition(ROW_TITLE)[2]}
+        return rows
+    if title := next((line for line in comments if line.startswith(RESPONSE_TITLE)), None):
+        rows.kind, rows.notes = "response", [UNSURE] * title.endswith(UNSURE)
+        return rows
+    rows.kind = "spectrum" if names[0].startswith("frequency(") else "series"
+    return rows

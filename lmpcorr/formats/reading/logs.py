@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lmpcorr.formats.reading.cells import is_number, parse_all, to_float
-from lmpcorr.formats.reading.plain import cut_note
+from lmpcorr.formats.reading.headers import names_in
+from lmpcorr.formats.reading.kills import cut_note, restart_in
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content
 
@@ -15,7 +16,10 @@ _END = ("Loop time of", "LAMMPS (", *_SETUP)
 _MULTI = re.compile(r"-{4,} Step +(\d+) -{4,} CPU = *(\S+)")
 _PAIR = re.compile(r"(\S+?) *= *(\S+)")
 _THERMO_NAME = re.compile(r"[A-Z][\w/]*|[cfv]_\w+(\[\d+\])*")
-_SETTING = re.compile(r"\s*(units|timestep)\s+([-+.\w]+)\s*(#|$)")
+_SETTING = re.compile(r"\s*(units|timestep|dimension|Unit style +:|Time step +:)\s+([-+.\w]+)\s*(#|$)")
+_NORM = re.compile(r"\s*thermo_modify\b[^#]*\bnorm\s+(\w+)")
+#: After these the log no longer shows the timestep's size.
+_UNSEEN = re.compile(r"[^#]*(\btimestep\s+[\d.$]|dt/reset|^\s*(read_restart|echo\s+(none|screen)))")
 _FIRST_CELL = re.compile(r"\s*[-+.\d]\S*|\s*(nan|inf)\b")
 
 
@@ -27,8 +31,8 @@ def is_log(lines: Sequence[str]) -> bool:
 class _Table:
     """Rows on one line each, with anything between them."""
 
-    def __init__(self, names: list[str], yaml: bool = False) -> None:
-        self.rows, self._yaml = Rows(names), yaml
+    def __init__(self, names: list[str], yaml: bool = False, header: str = "") -> None:
+        self.rows, self._yaml, self._header = Rows(names), yaml, header
         self._numbers: list[int] = []
         self._lines: list[str] = []
         self._width: int | None = None
@@ -42,6 +46,10 @@ class _Table:
         if not (cell := _FIRST_CELL.match(line)):
             return
         if self._width is None:
+            # thermo_modify colname may have put spaces into a name.
+            if not self._is_row(line) and (width := len(line.split())) < len(self.rows.names):
+                names = all(map(is_number, line.split())) and names_in(self._header, None, width, width)
+                self.rows.names = names or self.rows.names
             if not self._is_row(line):
                 return
             # LAMMPS pads the step to a fixed width, which tells its rows from numbers that a fix prints.
@@ -70,6 +78,8 @@ class _Table:
         data = parse_all(lines, len(self.rows.names))
         if data is None:
             kept = [i for i, line in enumerate(lines) if self._is_row(line)]
+            padded = self._width and [i for i, line in enumerate(lines) if line[: self._width].strip().isdigit()]
+            self.rows.notes += [cut_note(numbers[i]) for i in sorted(set(padded or ()) - set(kept))[:3]]
             numbers, data = [numbers[i] for i in kept], np.array([list(map(to_float, lines[i].split())) for i in kept])
         if (
             len(data)
@@ -117,8 +127,25 @@ class _Records:
 
 def _finished(table: _Table | _Records, echoed: dict[str, str]) -> Rows:
     rows = table.finish()
-    rows.echoed = echoed
+    rows.echoed = dict(echoed)
     return rows
+
+
+def _settings(line: str, known: dict[str, str]) -> None:
+    """Bring what is known up to date with a command that the log has echoed."""
+    if setting := _SETTING.match(line):
+        name = {"Unit": "units", "Time": "timestep"}.get(setting[1][:4], setting[1])
+        if setting[1] == "units":
+            known.pop("timestep", None)
+        known[name] = setting[2]
+    elif norm := _NORM.match(line):
+        known["norm"] = "yes" if norm[1] in ("yes", "on", "true", "1") else "no"
+    elif line.lstrip().startswith("thermo_style"):
+        known.pop("norm", None)
+    elif line.strip() == "clear":
+        known.clear()
+    elif _UNSEEN.match(line):
+        known.pop("timestep", None)
 
 
 def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
@@ -128,10 +155,18 @@ def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
     echoed: dict[str, str] = {}
     for first, lines in chunks:
         for number, line in enumerate(lines, first):
+            if table and "LAMMPS (" in line and (start := restart_in(line, ())):
+                runs.append(_finished(table, echoed))
+                runs[-1].notes.append(cut_note(number))
+                table, line = None, line[start:]
             if line.startswith((*_END, "keywords: [")):
                 if isinstance(table, _Records):
                     table.whole = line.startswith("Loop")
                 runs += [_finished(table, echoed)] if table else []
+                if table and (atoms := re.search(r"with (\d+) atoms", line)):
+                    runs[-1].echoed = echoed | {"atoms": atoms[1]}
+                if line.startswith("LAMMPS ("):
+                    echoed = {}
                 table, after_setup = None, line.startswith(_SETUP)
                 if line.startswith("keywords"):
                     table = _Table(re.findall(r"[^\s,'\"]+", line.partition("[")[2].rpartition("]")[0]), yaml=True)
@@ -143,12 +178,14 @@ def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
                 elif names and not any(map(is_number, names)):
                     # A run with `pre no` has no line on memory before its header.
                     if after_setup or names[0] == "Step" or (not table and all(map(_THERMO_NAME.fullmatch, names))):
-                        table = _Table(names)
+                        table = _Table(names, header=line)
                     after_setup = False
             if table:
                 table.add(number, line)
-            elif setting := _SETTING.match(line):
-                echoed = ({} if setting[1] == "units" else echoed) | {setting[1]: setting[2]}
+            elif line.startswith("Minimization stats") and runs:
+                runs[-1].echoed = echoed | {"minimize": "yes"}
+            else:
+                _settings(line, echoed)
     if table:
         # A row of YAML shows by its bracket that it is whole.
         if content.tail.rstrip().endswith("]"):

@@ -6,27 +6,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import InputError
 from lmpcorr.formats.reading import headers
-from lmpcorr.formats.reading.cells import Dialect, is_number, separator_of, split, uncommented
+from lmpcorr.formats.reading.cells import Dialect, is_number, is_text, separator_of, split, uncommented
+from lmpcorr.formats.reading.kills import cut_note, looks_cut, restart_in, row_behind
+from lmpcorr.formats.reading.labels import clocks
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
 
 _BLANK = " \t\f\v\ufeff\xa0"
 #: So many lines of text with no row among them are no title.
 _MAX_TITLE = 1000
-
-
-def looks_cut(line: str, before: Sequence[str]) -> bool:
-    """Whether a last line without an end is shorter than a program's lines before it."""
-    *earlier, last = [re.findall(r"[^\s,;]+", each) or [""] for each in (*before, line)]
-    if not earlier:
-        return False
-    shortest = min(len(cells[-1].lstrip("-")) for cells in earlier)
-    return len(last) < len(earlier[-1]) or len(last[-1].lstrip("-")) < shortest or last[-1][-1:] in ("e", "-", "+")
-
-
-def cut_note(number: int) -> str:
-    return f"line {number} is cut off, and is left out"
 
 
 class _Reader:
@@ -37,6 +27,7 @@ class _Reader:
         #: Whether a program has written the file, so that each whole line has an end.
         self.by_program = False
         self._dialect: Dialect | None = None
+        #: The lines of text above the rows. If one comes again, another run begins.
         self._header: list[str] = []
         self._titles = 0
         self._labelled = self._continued = False
@@ -51,8 +42,14 @@ class _Reader:
             line = raw.strip(_BLANK)
             if not line.strip(',;"' + _BLANK):
                 continue
+            if self._dialect and (start := restart_in(line, self._header)):
+                self._parse(batch)
+                self.runs[-1].notes.append(cut_note(first + index))
+                batch, raw = [], line[start:]
+                line = raw
             comment = line[0] in "#@&"
-            if (comment and headers.OPENING.match(line)) or line in self._header:
+            again = line in self._header and (not comment or raw is not lines[index] or self._goes_back(lines, index))
+            if (comment and headers.OPENING.match(line)) or again:
                 self._parse(batch)
                 batch = []
                 self._end_run(line)
@@ -63,12 +60,19 @@ class _Reader:
                 batch.append((first + index, raw.strip(" \ufeff")))
         self._parse(batch)
 
+    def _goes_back(self, lines: Sequence[str], index: int) -> bool:
+        """Whether the rows behind a repeated title begin before the end of those above it."""
+        rows = [re.match(r"\s*(\d[\d.]*)\s", line) for line in (*self.recent, *lines[max(index - 20, 0) : index])]
+        after = [re.match(r"\s*(\d[\d.]*)\s", line) for line in lines[index : index + 20]]
+        last, first = ([row[1] for row in each if row and is_number(row[1])] for each in (rows, after))
+        return bool(clocks(self.runs[-1].names)[:1] == [0] and last and first and float(first[0]) <= float(last[-1]))
+
     def _end_run(self, line: str) -> None:
-        self.by_program = self.by_program or line not in self._header
+        self.by_program = self.by_program or bool(headers.OPENING.match(line))
         self.finish()
         if self._dialect:
             # These go on under the header that they began with.
-            keeps = headers.LONG_BLOCK.match(line) or line == "&"
+            keeps = headers.LONG_BLOCK.match(line) or line.startswith("&")
             self.above = [entry for entry in self.above if keeps and not headers.LONG_BLOCK.match(entry[1])]
             self._dialect, self.recent = None, []
 
@@ -85,28 +89,37 @@ class _Reader:
         # OpenMM writes its progress and its remaining time as words.
         lenient = bool(self.above) and self.above[-1][1].startswith('#"')
         numeric = [is_number(cell) for cell in cells if cell]
+        text = [i for i, cell in enumerate(cells) if is_text(cell)]
         if not (any(numeric) and (lenient or all(numeric))):
-            return self._begin_labelled(line) or self._note_title()
-        self._dialect = dialect = Dialect(separator, len(cells), lenient)
+            named = len(split(header, separator)) == len(cells)
+            alike = any(numeric) and _has_text(cells, following, separator, named, header)
+            if self._begin_labelled(line, alike and not named and text == list(range(0, len(cells), 2))):
+                return True
+            if not alike:
+                return self._note_title()
+        self._dialect = dialect = Dialect(separator, len(cells), lenient, () if lenient else text)
         bare = [(place, text) for place, text in self.above if text[0] not in "#@&"]
-        for place, text in bare:
-            found = dialect.cells(text)
+        for place, title in bare:
+            found = dialect.cells(title)
             # Fortran prints stars for a number that does not fit.
             starred = len(self.above) > 1 and all(re.fullmatch(r"\*{3,30}", cell) for cell in found)
-            as_long = len(found) == len(cells) and text == bare[-1][1] and (starred or any(map(is_number, found)))
+            as_long = len(found) == len(cells) and title == bare[-1][1] and (starred or any(map(is_number, found)))
             if as_long or (any(map(is_number, found[:1])) and 2 * sum(map(is_number, found)) >= len(found)):
-                dialect.parse(place, text)
-        self._header = [text for _, text in bare[-1:]]
+                dialect.parse(place, title)
+        titles = [title for _, title in self.above if title.strip("#-= ") and title[0] not in "@&"]
+        self._header = [*(title for _, title in bare[-2:]), *titles[:1]]
         rows = headers.begin_run(self.above, number, separator, cells)
+        rows.text = {i for i in text if not (lenient and cells[i] == "--" and "Speed" in rows.names[i])}
         self._continued = bool(self.runs and headers.fields(self.above) == self.runs[-1].names)
         self.runs.append(rows)
         self._labelled = False
         return True
 
-    def _begin_labelled(self, line: str) -> bool:
+    def _begin_labelled(self, line: str, alternates: bool) -> bool:
         """fix print may put words between its numbers, which then name them."""
         words = _words(line)
-        if not (self.above and self.above[-1][1].startswith(headers.PRINT_TITLE) and any(map(is_number, words))):
+        printed = self.above and self.above[-1][1].startswith(headers.PRINT_TITLE)
+        if not ((printed or alternates) and any(map(is_number, words))):
             return False
         pairs = zip(["", *words], words, strict=False)
         names = ["" if is_number(before) else before for before, word in pairs if is_number(word)]
@@ -139,9 +152,21 @@ class _Reader:
         if self._labelled:
             lines = [" ".join(filter(is_number, _words(line))) for line in lines]
         data = self._dialect.parse_all(lines)
-        if data is None:
-            data = np.array([self._dialect.parse(*entry) for entry in zip(numbers, lines, strict=True)])
-        self._add(data, numbers)
+        if data is not None:
+            return self._add(data, numbers)
+        rows, start, cells = [], 0, self._dialect.cells
+        for i, (number, line) in enumerate(zip(numbers, lines, strict=True)):
+            try:
+                rows.append(self._dialect.parse(number, line))
+            except InputError:
+                if not (whole := row_behind(cells(line), list(map(cells, lines[i + 1 : i + 3])))):
+                    raise
+                if rows:
+                    self._add(np.array(rows), numbers[start:i])
+                rows, start = [self._dialect.parse(number, (self._dialect.separator or " ").join(whole))], i
+                dropped = self.runs[-1].drop_from(rows[0][0])
+                self.runs[-1].notes.append(f"{cut_note(number)}; the restart behind it replaces {dropped} earlier rows")
+        self._add(np.array(rows), numbers[start:])
 
     def _add(self, data: Floats, numbers: Sequence[int]) -> None:
         # PLUMED repeats its header on a restart, and with it the rows since the last checkpoint.
@@ -153,6 +178,15 @@ class _Reader:
         self.runs[-1].extend(data, numbers)
 
 
+def _has_text(cells: Sequence[str], following: Sequence[str], separator: str | None, named: bool, header: str) -> bool:
+    """Whether the rows that follow have their text in the same columns, so that these cells are no title."""
+    lines = [line for line in following if line.strip(',;"' + _BLANK) and line.lstrip()[0] != "#"]
+    rows = [split(uncommented(line.strip()), separator) for line in lines if line.strip() != header]
+    text = [i for i, cell in enumerate(cells) if cell and not is_number(cell)]
+    alike = [len(row) == len(cells) and all(is_text(row[i]) or not row[i] for i in text) for row in rows]
+    return all(is_text(cells[i]) for i in text) and all(alike) and (named or bool(rows))
+
+
 def _words(line: str) -> list[str]:
     return re.findall(r"[^\s,;=:]+", line)
 
@@ -161,7 +195,7 @@ def read_plain(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
     reader = _Reader()
     for first, lines in chunks:
         reader.feed(first, lines)
-    if content.tail and reader.by_program and looks_cut(content.tail, reader.recent):
+    if content.tail and reader.runs and looks_cut(content.tail, reader.recent, reader.by_program):
         reader.runs[-1].notes.append(cut_note(content.line))
     elif content.tail:
         reader.feed(content.line, [content.tail])

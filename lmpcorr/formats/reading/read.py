@@ -10,29 +10,34 @@ from numpy.lib import format as npy
 
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.blocks import is_blocks, read_blocks
+from lmpcorr.formats.reading.joining import joined
 from lmpcorr.formats.reading.logs import is_log, read_log
 from lmpcorr.formats.reading.plain import read_plain
 from lmpcorr.formats.reading.table import Rows, Table
 from lmpcorr.formats.reading.text import Content, check_size, opened
 
 
-def read(path: str | os.PathLike[str], run: int | None = None) -> Table:
+def read(path: str | os.PathLike[str], run: int | str | None = None) -> Table:
     """A table from a text file, a LAMMPS log or a .npy file, which may be compressed.
 
     `run` counts from 1, or from the end if it is negative. The default is the last.
+    "all" joins the runs whose steps go on from each other.
     """
     name = os.fspath(path)
     with prefixed(name), opened(name) as content:
         return table_of(content, run)
 
 
-def table_of(content: Content, run: int | None) -> Table:
+def table_of(content: Content, run: int | str | None) -> Table:
     runs = [rows for rows in _runs(content) if rows.blocks]
     if not runs:
         raise InputError("it has no rows of numbers" if content.head else "the file is empty")
-    if run is not None and not (isinstance(run, int | np.integer) and 1 <= abs(run) <= len(runs)):
+    if run == "all":
+        return joined([rows.table(i + 1, len(runs)) for i, rows in enumerate(runs)])
+    run = -1 if run is None else run
+    if not (isinstance(run, int | np.integer) and 1 <= abs(run) <= len(runs)):
         raise InputError(f"there is no run {run}; the file has {len(runs)}, counted from 1, or from -1 at the end")
-    index = -1 if run is None else run - (run > 0)
+    index = run - (run > 0)
     return runs[index].table(index % len(runs) + 1, len(runs))
 
 
@@ -45,6 +50,10 @@ def tables_of(content: Content) -> list[Table]:
 def _runs(content: Content) -> list[Rows]:
     if content.head.startswith(npy.MAGIC_PREFIX):
         return [_array(content)]
+    if kind := content.trajectory():
+        raise InputError(
+            f"this is {kind}, not a table; give it to lmpcorr vacf, lmpcorr msd or lmpcorr transport diffusion"
+        )
     chunks = content.chunks()
     first = next(chunks, (1, []))
     reader = read_log if is_log(first[1]) else read_blocks if is_blocks(first[1]) else read_plain

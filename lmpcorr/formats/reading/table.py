@@ -1,20 +1,21 @@
 """What the readers return."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.errors import InputError
+from lmpcorr.core.measures import conversion
+from lmpcorr.core.showing import Shown
+from lmpcorr.core.units import Units
+from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.columns import select
-
-_CLOCK = re.compile(r"(time|step|time_?step)\s*([(\[].*)?", re.I)
+from lmpcorr.formats.reading.labels import clocks, split_label
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Table:
+class Table(Shown):
     """One run of a file."""
 
     #: Columns that the file does not name go by their numbers, from 0.
@@ -30,10 +31,15 @@ class Table:
     periodic: Mapping[str, tuple[float, float]]
     #: What the reader has left out or replaced.
     notes: tuple[str, ...]
+    #: Of each column, as the file spells it, or empty.
+    units: tuple[str, ...] = field(repr=False)
     _lines: Sequence[Sequence[int]] = field(repr=False)
+    #: The rows that were dropped from the start, and the columns that hold text, whose numbers are nan.
+    _skipped: int = field(default=0, repr=False)
+    _text: frozenset[int] = field(default=frozenset(), repr=False)
     #: The first line of a `series` file.
     _title: str = field(default="", repr=False)
-    #: For thermo output alone: the `units` and the `timestep` that the log has echoed before it, if any.
+    #: For thermo output alone: what the log tells of `units`, `timestep`, `dimension`, `norm`, `atoms` and `minimize`.
     _echoed: Mapping[str, str] | None = field(default=None, repr=False)
 
     def __getitem__(self, column: str | int) -> Floats:
@@ -41,8 +47,14 @@ class Table:
         found = select(self.names, [str(column)])
         return self.data[:, found[0] if len(found) == 1 else found]
 
+    def _columns(self) -> list[tuple[str, Floats]]:
+        return list(zip(self.names, self.data.T, strict=True))
+
+    def _caption(self) -> str:
+        return "; ".join([f"{self.kind}, run {self.run} of {self.runs}", *self.notes])
+
     def _place(self, row: int) -> str:
-        rest = row
+        rest = row = row + self._skipped
         for lines in self._lines:
             if rest < len(lines):
                 return f"line {lines[rest]}"
@@ -50,13 +62,35 @@ class Table:
         return f"row {row + 1}"
 
 
-def clocks(names: Sequence[str]) -> list[int]:
-    """The columns that hold the step or the time."""
-    return [i for i, name in enumerate(names) if _CLOCK.fullmatch(name)]
+def skipped(table: Table, rows: int) -> Table:
+    if rows >= len(table.data):
+        raise InputError(f"--skip {rows} leaves none of the {len(table.data)} rows")
+    return replace(table, data=table.data[rows:], _skipped=table._skipped + rows)
+
+
+def in_units(table: Table, columns: Sequence[int], kind: str, units: Units) -> Floats:
+    """These columns, which are of this kind, in the unit style. One that states no unit is taken to be in it."""
+    factors = []
+    for i in columns:
+        with prefixed(f"column {table.names[i]}"):
+            factors.append(conversion(table.units[i], kind, units))
+    return table.data[:, columns] * factors
+
+
+def around_mean(table: Table, column: int) -> Floats:
+    """A column. If it is periodic, each value is its image that is nearest to the circular mean."""
+    values = table.data[:, column]
+    if not (bounds := table.periodic.get(table.names[column])):
+        return values
+    low, period = bounds[0], bounds[1] - bounds[0]
+    mean = low + np.angle(np.exp(2j * np.pi * (values - low) / period).sum()) % (2 * np.pi) * period / (2 * np.pi)
+    return values - period * np.rint((values - mean) / period)
 
 
 def check_finite(table: Table, columns: Sequence[int], rows: range) -> None:
     for column in columns:
+        if column in table._text:
+            raise InputError(f"column {table.names[column]} holds text, not numbers; choose other --columns")
         finite = np.isfinite(table.data[rows.start : rows.stop : rows.step, column])
         if not finite.all():
             row = rows[int(finite.argmin())]
@@ -94,6 +128,9 @@ class Rows:
         self.names, self.kind = list(names), kind
         self.periodic: dict[str, tuple[float, float]] = {}
         self.notes: list[str] = []
+        #: Those that are not in the names, by column.
+        self.units: dict[int, str] = {}
+        self.text: set[int] = set()
         self.title = ""
         self.echoed: dict[str, str] | None = None
         self.blocks: list[Floats] = []
@@ -119,10 +156,12 @@ class Rows:
         data = self.blocks[0] if len(self.blocks) == 1 else np.concatenate(self.blocks)
         self.blocks = []
         # Spreadsheets leave columns with neither a name nor numbers.
-        kept = [i for i, name in enumerate(self.names) if name or not np.isnan(data[:, i]).all()]
+        kept = [i for i, name in enumerate(self.names) if name or i in self.text or not np.isnan(data[:, i]).all()]
         kept = kept or list(range(len(self.names)))
         return Table(
             names=tuple(self.names[i] or str(place) for place, i in enumerate(kept)),
+            units=tuple(split_label(self.names[i])[1] or self.units.get(i, "") for i in kept),
+            _text=frozenset(place for place, i in enumerate(kept) if i in self.text),
             data=data if len(kept) == data.shape[1] else data[:, kept],
             kind=self.kind,
             run=run,

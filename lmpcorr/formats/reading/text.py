@@ -7,7 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -24,6 +24,15 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_STDIN = ("STDIN", "-")
+DUMP, XYZ = "a LAMMPS dump", "an XYZ trajectory"
+_TRAJECTORIES = {
+    DUMP: re.compile(r"\s*ITEM: (TIME|UNITS)"),
+    "a LAMMPS dump in YAML": re.compile(r"---\s+creator: LAMMPS\s"),
+    XYZ: re.compile(
+        r"\s*\d+ *\n(.*(Lattice=|Properties=|Atoms\. Timestep)|.*\n\s*[A-Za-z]\w*([ \t]+-?\d*\.\d\S*){3})", re.I
+    ),
 }
 #: Gets the bytes read so far, and the size of the file if it is known.
 Progress = Callable[[int, int | None], None]
@@ -44,6 +53,22 @@ def at_line(number: int, cause: str) -> InputError:
 def shown(text: str) -> str:
     """A piece of a file, fit for a message of one line."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+class _Salvaged:
+    """A compressed stream that simply ends where it is cut off."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self.cut = stream, False
+
+    def read(self, size: int) -> bytes:
+        data = b""
+        try:
+            while not self.cut and len(data) < min(size, 4096) and (piece := self._stream.read1(size - len(data))):
+                data += piece
+        except EOFError:
+            self.cut = True
+        return data
 
 
 class _Counted(io.RawIOBase):
@@ -82,11 +107,30 @@ class Content:
         self._raw = _Counted(stream, lambda count: progress(count, size) if progress else None)
         self.packing = next((name for magic, name in _PACKED.items() if self._raw.head.startswith(magic)), None)
         stream = io.BufferedReader(self._raw)
-        unpacked = _Counted(import_module(self.packing).open(stream) if self.packing else stream, self._check)
+        self._unpacked = _Salvaged(import_module(self.packing).open(stream)) if self.packing else None
+        self._streamed = False
+        unpacked = _Counted(self._unpacked or stream, self._check)
         self.head, self.bytes = unpacked.head, io.BufferedReader(unpacked, _CHUNK)
+        #: A trajectory is never in memory, and its whole frames count even if the rest is cut off.
+        self._streamed = bool(self.trajectory())
+        self._check(0 if self.packing else size or 0)
+
+    @property
+    def cut(self) -> bool:
+        """Whether the compressed data has ended early."""
+        return bool(self._unpacked and self._unpacked.cut)
+
+    def trajectory(self) -> str | None:
+        """What it is, if it is one."""
+        mark = next((name for mark, name in _MARKS.items() if self.head.startswith(mark)), "utf-8-sig")
+        text = self.head.decode(mark, "ignore").replace("\r", "\n" * (b"\n" not in self.head))
+        return next((kind for kind, start in _TRAJECTORIES.items() if start.match(text)), None)
 
     def _check(self, count: int) -> None:
-        check_size(count)
+        if not self._streamed:
+            check_size(count)
+            if self.cut:
+                raise EOFError
         if count > max(RATIO_FROM, MAX_RATIO * self._raw.count):
             raise InputError(
                 f"it unpacks to more than {MAX_RATIO} times its size, which is the limit; "
@@ -102,7 +146,9 @@ class Content:
             if zeros > len(self.head) / 4 and not others:
                 return name
         if len(re.findall(rb"[\0-\x08\x0e-\x19]", self.head)) > len(self.head) / 100:
-            raise InputError("this is a binary file; give a text table, a LAMMPS log or a .npy file")
+            if self.head.startswith(b"\x28\xb5\x2f\xfd"):
+                raise InputError("this is packed with zstd; pipe it in, as in zstd -dc FILE | lmpcorr COMMAND -")
+            raise InputError("this is a binary file; give a text table, a LAMMPS log, a text dump or a .npy file")
         return "utf-8-sig"
 
     def chunks(self) -> Iterator[Chunk]:
@@ -124,6 +170,21 @@ class Content:
         self.tail = rest.strip("\x1a") if rest.strip() else ""
 
 
+#: Pipes whose first bytes have been looked at. They cannot be opened again.
+_peeked: dict[str, Content] = {}
+
+
+def is_pipe(path: str) -> bool:
+    return path in _STDIN or not os.path.isfile(path)
+
+
+def is_trajectory(path: str) -> bool:
+    with opened(path) as content:
+        if is_pipe(path):
+            _peeked[path] = content
+        return bool(content.trajectory())
+
+
 @contextmanager
 def opened(path: str, progress: Progress | None = None) -> Iterator[Content]:
     """The content of `path`, or of standard input for STDIN and -."""
@@ -131,12 +192,14 @@ def opened(path: str, progress: Progress | None = None) -> Iterator[Content]:
 
     content = None
     try:
-        with open(
-            sys.stdin.fileno() if path in ("STDIN", "-") else path, "rb", closefd=path not in ("STDIN", "-")
-        ) as file:
-            size = os.fstat(file.fileno()).st_size
-            check_size(size)
-            content = Content(file, size or None, progress)
+        if content := _peeked.pop(path, None):
+            yield content
+            return
+        with ExitStack() as stack:
+            file = sys.stdin.buffer if path in _STDIN else open(path, "rb")  # noqa: SIM115
+            if not is_pipe(path):
+                stack.enter_context(file)
+            content = Content(file, os.fstat(file.fileno()).st_size or None, progress)
             yield content
     except (EOFError, OSError, zlib.error, LZMAError) as error:
         if isinstance(error, OSError) and error.errno:

@@ -1,0 +1,30 @@
+"""What a history is kept for: atoms, or the centres of mass of molecules."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+
+
+class Bodies:
+    """Atoms with the same key are one body, and stand side by side. `total` sums over all holders of bodies."""
+
+    def __init__(
+        self, keys: Any, masses: Floats, per: str, drift: str, total: Callable[[Any], Any] = lambda part: part
+    ) -> None:
+        self._molecules, self._drift = per == "molecule", drift == "subtract"
+        self._atom_masses, self._total = masses, total
+        self._starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+        self.keys, self.masses = keys[self._starts], np.add.reduceat(masses, self._starts)
+        self.mass = float(total(self.masses.sum()))
+
+    def of(self, block: Floats, weighted: bool = False) -> Floats:
+        """From vectors of the shape (time, atoms, values) to the bodies': centres of mass, less the whole's if the
+        drift is to go. If `weighted`, a product of two is in proportion to the mass."""
+        if self._molecules:
+            block = np.add.reduceat(block * self._atom_masses[:, None], self._starts, axis=1) / self.masses[:, None]
+        if self._drift:
+            block = block - self._total(self.masses @ block)[:, None] / self.mass
+        return block * np.sqrt(self.masses)[:, None] if weighted else block

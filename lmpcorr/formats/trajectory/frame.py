@@ -1,0 +1,113 @@
+"""A frame, whose numbers are parsed on demand, and the lines that frames are taken from."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.formats.reading.text import Content, at_line, shown
+
+MAX_ATOMS = 10**8
+
+
+@dataclass(eq=False, kw_only=True)
+class Frame:
+    #: The columns go by their names in a LAMMPS dump.
+    names: Sequence[str]
+    rows: list[str]
+    #: The number of the first row's line.
+    line: int
+    step: int | None = None
+    time: float | None = None
+    units: str | None = None
+    #: The edges as columns, and the corner that they begin at, if the file has them.
+    box: Floats | None = None
+    origin: Floats | None = None
+    periodic: Floats = field(default_factory=lambda: np.ones(3))
+    #: Whether the atoms are in the same order in each frame, and their types may be chemical symbols.
+    listed: bool = False
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.names for name in names)
+
+    def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
+        places = [self.names.index(name) for name in names]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                data = np.loadtxt(self.rows, usecols=places, comments=None, ndmin=2)
+            if len(data) == len(self.rows) and np.isfinite(data).all():
+                return dict(zip(names, data.T, strict=True))
+        except ValueError:
+            pass
+        for number, row in enumerate(self.rows, self.line):
+            if len(cells := row.split()) < len(self.names):
+                raise at_line(number, f"this row has {len(cells)} of {len(self.names)} columns; mend or cut the file")
+            for name, place in zip(names, places, strict=True):
+                if not np.isfinite(number_in(cells[place])):
+                    raise at_line(
+                        number, f"{name} is {shown(cells[place])}, not a finite number; cut the file before it"
+                    )
+        raise at_line(self.line, "this frame's numbers cannot be read; mend or cut the file")
+
+    def words(self, name: str) -> list[str]:
+        place = self.names.index(name)
+        return ["".join(row.split()[place : place + 1]) for row in self.rows]
+
+
+def number_in(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan
+
+
+def atom_count(word: str, line: int) -> int:
+    if not (word.strip().isascii() and word.strip().isdigit() and len(word) < 40 and 0 < int(word) <= MAX_ATOMS):
+        raise at_line(
+            line, f"{shown(word.strip())} is not a number of atoms from 1 to {MAX_ATOMS}; mend or cut the file"
+        )
+    return int(word)
+
+
+class Lines:
+    def __init__(self, content: Content) -> None:
+        self._content, self._chunks = content, content.chunks()
+        self._waiting: list[str] = []
+        self._start = 0
+        #: That of the next line.
+        self.number = 1
+
+    def take(self, count: int) -> list[str]:
+        """Fewer at the end of the file."""
+        while len(self._waiting) - self._start < count and (chunk := next(self._chunks, None)):
+            del self._waiting[: self._start]
+            self._waiting, self._start = self._waiting + chunk[1], 0
+        lines = self._waiting[self._start : self._start + count]
+        self._start, self.number = self._start + len(lines), self.number + len(lines)
+        return lines
+
+    def rows(self, count: int) -> list[str]:
+        """A last row without an end counts if its last number is written as those above it are."""
+        rows, tail = self.take(count), self._content.tail.split()
+        if len(rows) == count - 1 > 0 and tail and not self._content.cut:
+            above = [row.split() for row in rows[-100:]]
+            decimals = {len(cells[-1].partition(".")[2]) for cells in [*above, tail] if cells}
+            if len(tail) == len(above[-1]) and len(decimals) == 1 and "." in tail[-1]:
+                rows.append(self._content.tail)
+                self._content.tail = ""
+        return rows
+
+    def put_back(self, lines: list[str]) -> None:
+        self._waiting, self._start = lines + self._waiting[self._start :], 0
+        self.number -= len(lines)
+
+    @property
+    def cut(self) -> bool:
+        """At the end: whether a part of a line was left."""
+        return bool(self._content.tail or self._content.cut)
+
+
+def cut_frame(line: int) -> str:
+    return f"the frame at line {line} is cut off, and is left out"

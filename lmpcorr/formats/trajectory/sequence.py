@@ -1,0 +1,135 @@
+"""The frames of one or several files as one run: in order, each once, and evenly spaced."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+import numpy as np
+
+from lmpcorr.errors import InputError, prefixed
+from lmpcorr.formats.reading.text import DUMP, XYZ, Content, at_line, is_pipe, opened
+from lmpcorr.formats.trajectory.dump import read_dump
+from lmpcorr.formats.trajectory.frame import Frame, Lines
+from lmpcorr.formats.trajectory.xyz import read_xyz
+
+T = TypeVar("T")
+Opener = Callable[[str], AbstractContextManager[Content]]
+
+
+class _OverlapError(Exception):
+    """A restart has gone back to before frames that are counted already."""
+
+
+def _frames_of(content: Content, note: Callable[[str], None]) -> Iterator[Frame]:
+    if (kind := content.trajectory()) not in (DUMP, XYZ):
+        raise InputError(
+            f"this is {kind or 'not a trajectory'}; give a LAMMPS text dump of style atom or custom, or an extended "
+            "XYZ file" + "; for a table, use lmpcorr autocorrelation" * (not kind)
+        )
+    return (read_dump if kind == DUMP else read_xyz)(Lines(content), note)
+
+
+def runs_of(paths: Sequence[str]) -> list[list[str]]:
+    """The files as one run in the order of their steps, or, if all begin on the same step, each as a run."""
+    if len(paths) == 1 or any(map(is_pipe, paths)):
+        return [list(paths)]
+    steps = {}
+    for path in paths:
+        with prefixed(path), opened(path) as content:
+            steps[path] = next((frame.step for frame in _frames_of(content, lambda text: None)), math.inf)
+    if len(steps) < len(paths):
+        raise InputError("a file is named twice; give each once")
+    if None in steps.values():
+        return [list(paths)]
+    if len(set(steps.values())) == 1:
+        return [[path] for path in paths]
+    ordered = sorted(paths, key=lambda path: steps[path] or 0)
+    for one, other in itertools.pairwise(ordered):
+        if steps[one] == steps[other] != math.inf:
+            raise InputError(f"{one} and {other} both begin on step {steps[one]}; give the pieces of one run")
+    return [ordered]
+
+
+class Trajectory:
+    """Its figures are known once `analysed` has gone through it."""
+
+    def __init__(self, paths: Sequence[str], skip: int, opener: Opener) -> None:
+        self._paths, self._skip, self._opener = paths, skip, opener
+        #: The file that is being read.
+        self.path = paths[0]
+        self.notes: list[str] = []
+        self.units: str | None = None
+
+    def analysed(self, consume: Callable[[Iterator[Frame]], T]) -> T:
+        """Later frames replace those of the same steps. If that is needed, `consume` is called again."""
+        try:
+            try:
+                return consume(self._even(self._once(self._all())))
+            except _OverlapError:
+                if any(map(is_pipe, self._paths)):
+                    raise InputError("its steps go back, so it has to be read twice; give a file, not a pipe") from None
+            steps = np.fromiter((frame.step or 0 for frame in self._all()), np.int64)
+            kept = np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
+            found = consume(self._even(itertools.compress(self._all(), kept)))
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        self.notes.append(f"{self.path}: later frames replace {(~kept).sum()} of the same or later steps")
+        return found
+
+    def _all(self) -> Iterator[Frame]:
+        self.notes = []
+        for path in self._paths:
+            self.path = path
+            with self._opener(path) as content:
+                for frame in _frames_of(content, lambda text: self.notes.append(f"{self.path}: {text}")):
+                    if len({frame.units or self.units, self.units or frame.units}) > 1:
+                        raise InputError(f"it has the units {frame.units}, after {self.units}; give one run's files")
+                    self.units = frame.units = frame.units or self.units
+                    yield frame
+
+    def _once(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        before: tuple[int | None, float | None] = None, None
+        for frame in frames:
+            if frame.step is not None and frame.step < (before[0] or 0):
+                raise _OverlapError
+            if (frame.step, frame.time) == (None, None) or (
+                frame.time != before[1] if frame.step is None else frame.step != before[0]
+            ):
+                yield frame
+            before = frame.step, frame.time
+
+    def _even(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        #: `stride` is in steps, or 1 if the frames have none. `span` is the time over `timed` of the intervals.
+        self.count, self.stride, self.last_step, self._span, self._timed = 0, 1, 0, 0.0, 0
+        time = None
+        for frame in itertools.islice(frames, self._skip, None):
+            step = self.count if frame.step is None else frame.step
+            self.stride = step - self.last_step if self.count == 1 else self.stride
+            if self.count and step - self.last_step != self.stride:
+                raise at_line(
+                    frame.line,
+                    f"uneven frames: the step goes from {self.last_step} to {step}, after intervals of {self.stride}; "
+                    f"--skip {self._skip + self.count - (self.count == 2)} leaves out those before",
+                )
+            # A restart may set the time back.
+            if time is not None and frame.time is not None and (frame.time > time or frame.step is None):
+                self._add_interval(frame, frame.time - time)
+            self.count, self.last_step, self.has_steps, time = self.count + 1, step, frame.step is not None, frame.time
+            yield frame
+        if self.count < 2:
+            left = f"--skip {self._skip} leaves" if self._skip else "it has"
+            raise InputError(f"{left} {self.count} whole frame{'s' * (not self.count)}; give at least 2")
+
+    def _add_interval(self, frame: Frame, interval: float) -> None:
+        if interval < 0 or (self._timed and not math.isclose(interval, self._span / self._timed, rel_tol=0.01)):
+            raise at_line(frame.line, "the time between the frames changes here; use --skip, or cut the file")
+        self._span, self._timed = self._span + interval, self._timed + 1
+
+    def timestep(self, given: float | None) -> float | None:
+        """The time for each step, or for each frame if they have no steps."""
+        own = self._span / self._timed / self.stride if self._timed else None
+        if given and own and not math.isclose(given, own, rel_tol=0.01):
+            raise InputError(f"{self.path}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")
+        return given or own

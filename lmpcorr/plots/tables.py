@@ -1,0 +1,64 @@
+"""The picture of a table that was read from a file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.units import Units
+from lmpcorr.formats.reading.labels import clocks, is_step
+from lmpcorr.formats.reading.table import Table, around_mean, check_finite, spacing
+from lmpcorr.formats.trajectory.frame import number_in
+from lmpcorr.plots.canvas import length_name, with_unit
+from lmpcorr.plots.figures import Curves, correlation_figure, msd_figure, series_figure, spectrum_figure
+from lmpcorr.plots.response import response_figure
+
+
+def curves_of(table: Table) -> tuple[list[int], int]:
+    """The columns that are no axis, and how many of them a picture can hold."""
+    axes = {"series": clocks(table.names), "spectrum": [0, 5]}.get(table.kind, [0, 1, 2] if _counted(table) else [0])
+    everything = [i for i in range(len(table.names)) if i not in table._text]
+    return [i for i in everything if i not in axes] or everything, 8 if table.kind == "series" else 32
+
+
+def _counted(table: Table) -> bool:
+    return table.names[:3] == ("Index", "TimeDelta", "Ncount")
+
+
+def table_figure(
+    table: Table, title: str, columns: Sequence[int], timestep: float | None, units: Units | None, ax: Any = None
+) -> Any:
+    if table.kind == "response":
+        return response_figure(title, [table], ax)
+    time, data = units.time_name if units else "time units", table.data
+    names = [f"column {i}" if table.names[i] == str(i) else table.names[i] for i in columns]
+    if table.kind == "series":
+        check_finite(table, columns, range(len(data)))
+        found = sorted(clocks(table.names), key=lambda i: is_step(table.names[i]))[:1]
+        x, clock, unit = np.arange(1.0, len(data) + 1), "row", "rows"
+        for i in found:
+            x, clock, unit = data[:, i], table.names[i], "steps" if is_step(table.names[i]) else table.units[i] or time
+        if timestep and unit in ("rows", "steps"):
+            x, clock, unit = x * timestep, "time", time
+        clock = with_unit(clock, unit) if clock.lower() == "time" and unit != "time units" else clock
+        names = [
+            with_unit(name, table.units[i]) if table.units[i] not in name and "," not in table.units[i] else name
+            for name, i in zip(names, columns, strict=True)
+        ]
+        interval = None if spacing(table)[1] or len(x) < 2 else float(np.ptp(x)) / (len(x) - 1)
+        values = np.column_stack([around_mean(table, i) for i in columns])
+        return series_figure(Curves(title, x, unit, values, names), clock, interval, ax)
+    if table.kind == "spectrum":
+        return spectrum_figure(Curves(title, data[:, 0], table.units[0], data[:, columns], names), ax)
+    lag, unit = data[:, 0], time
+    if _counted(table):
+        data = data[data[:, 2] > 0]
+        lag, unit = data[:, 1], "steps"
+    elif table.names[0] == "lag":
+        size, _, unit = (table.units[0] if table.units[0][:1].isdigit() else "1 rows").partition(" ")
+        lag, unit = lag * number_in(size), time if unit == "time" else unit
+    if timestep and unit in ("rows", "steps"):
+        lag, unit = lag * timestep, time
+    area = f"{length_name(units.name)}²" if units and table.kind == "msd" and table.names[0] != "lag" else ""
+    draw = msd_figure if table.kind == "msd" else correlation_figure
+    return draw(Curves(title, lag, unit, data[:, columns], names, area), ax)
