@@ -13,7 +13,7 @@ from lmpcorr.core.estimation.replica import Replica, steadiness
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.cells import is_number, to_float
-from lmpcorr.formats.reading.labels import by_direction, clocks, is_step
+from lmpcorr.formats.reading.labels import by_direction, clocks, is_step, tensors
 from lmpcorr.formats.reading.table import Table, around_mean, check_finite, in_units, spacing
 from lmpcorr.properties.base import Property, named
 
@@ -64,8 +64,10 @@ def _columns(options: Namespace, table: Table, taken: list[int]) -> list[int]:
     columns = chosen(table, options.columns, state + taken + bars)
     if own := options.property.columns(table.names, columns, bool(options.columns)):
         return own
-    if table._echoed is not None and not options.columns:
-        raise InputError(f"choose the flux with --columns; the log has {', '.join(table.names)}")
+    unfit = len(columns) not in options.property.widths or tensors([table.names[i] for i in columns])
+    if not options.columns and (table._echoed is not None or (options.property.physical and unfit)):
+        flux = options.property.flux_text if options.property.physical else "any columns"
+        raise InputError(f"the flux is {flux}; choose it with --columns from {', '.join(table.names[:60])}")
     return columns
 
 
@@ -128,6 +130,8 @@ def replica_from(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values, currents))
     values = in_units(table, columns, property.flux_kind, units) * _atoms(options, table, units)
     temperatures, volumes = (_state(options, table, name, units) for name in _STATE)
+    if len(columns) == 6 and not tensors([table.names[i] for i in columns]):
+        remarks.note("the columns are taken as xx yy zz xy xz yz")
     values = property.components(values, dimension)
     centre = values.mean(axis=0) if options.mean == "subtract" else 0
     return Replica(

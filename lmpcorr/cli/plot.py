@@ -12,7 +12,7 @@ from lmpcorr.formats.reading.read import table_of, tables_of
 from lmpcorr.formats.reading.table import Table, skipped
 from lmpcorr.formats.report import is_report, read_report
 from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
-from lmpcorr.plots.canvas import save
+from lmpcorr.plots.canvas import label, save
 from lmpcorr.plots.report import report_figure
 from lmpcorr.plots.response import response_figure
 from lmpcorr.plots.tables import curves_of, table_figure
@@ -31,6 +31,7 @@ def _parse(words: list[str]) -> Namespace:
     parser.add_argument("-o", metavar="PICTURE", help="a .png, .pdf or .svg file; by default FILE.png")
     parser.add_argument("--timestep", type=float, metavar="DT", help="show steps as times")
     parser.add_argument("--units", metavar="U", help="the LAMMPS unit style, for the axes' labels")
+    parser.add_argument("--title", metavar="TEXT", help="in place of the picture's own; '' for none")
     options = parser.with_bounds(words)
     if options.o is None:
         options.o = "plot.png" if options.file in ("STDIN", "-") else f"{options.file}.png"
@@ -68,6 +69,8 @@ def main(words: list[str]) -> int:
         else:
             table = remarks.noted(table_of(content, options.run), options)
             figure = _figure(options, skipped(table, options.skip), remarks)
+    if options.title is not None:
+        figure.suptitle(label(options.title, 68))
     # matplotlib warns of each letter that its font lacks.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         save(figure, options.o)

@@ -16,6 +16,7 @@ from lmpcorr.core.estimation.diffusion import LEVELS, Totals
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
+from lmpcorr.formats.correlation import ROW_TITLE
 from lmpcorr.formats.trajectory.frame import Frame, number_in
 from lmpcorr.formats.trajectory.selection import Selection
 from lmpcorr.formats.trajectory.sequence import Trajectory, runs_of
@@ -94,12 +95,23 @@ def analysed(
         return consume(atoms, itertools.chain([first], frames)), atoms, units
 
     found = run.analysed(begin)
-    run.timestep(options.timestep)
     for note in run.notes:
         remarks.say(note)
     bodies = f"{len(found[1].bodies.keys)} {options.per or 'atom'}s"
-    remarks.say(f"{run.count} frames of {bodies}" + f", {run.stride} steps apart" * run.has_steps)
+    apart = [f"{run.stride} steps"] * run.has_steps
+    if (timestep := run.timestep(options.timestep)) and found[2]:
+        apart.append(f"{timestep * run.stride:.6g} {found[2].time_name}")
+    remarks.say(f"{run.count} frames of {bodies}" + f", {' or '.join(apart)} apart" * bool(apart))
+    if found[1].flat:
+        remarks.say("it has no column along z, so that part is 0")
     return found
+
+
+def title(what: str, options: Namespace, run: Trajectory, units: Units | None) -> str:
+    """With what `lmpcorr plot` needs for its axes."""
+    timestep, lag = run.timestep(options.timestep), "steps" if run.has_steps else "frames"
+    size = f"{timestep:.12g} {units.time_name if units else 'time'}" if timestep else f"1 {lag}"
+    return f"{what} of a trajectory" + (f" in {units.name} units" if units else "") + ROW_TITLE + size
 
 
 def block_length(atoms: Selection) -> int:

@@ -150,6 +150,7 @@ def main(words: list[str]) -> int:
     if options.table:
         emit([response_text(options.property.tabulate(replicas), report.converged)], options.table)
     emit([reports.report_json(report) if options.json else _text(report)])
-    remarks.say("\n    ".join([options.property.headline(report), *options.property.details(report)]))
+    text = "\n    ".join([options.property.headline(report), *options.property.details(report)])
+    remarks.say(text.replace("add drift", "add --drift") if follows else text)
     remarks.show()
     return 0

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmpcorr.cli.files import Remarks, count, emit
-from lmpcorr.cli.trajectories import NUMBER, analysed, block_length, one_run, parser_for, scales
+from lmpcorr.cli.trajectories import NUMBER, analysed, block_length, one_run, parser_for, scales, title
 from lmpcorr.core.arrays import check_integer, mean_of
 from lmpcorr.core.correlation.kernels import kernel_bytes
 from lmpcorr.core.correlation.lagsums import LagSums
@@ -15,7 +15,7 @@ from lmpcorr.core.correlation.pairs import pairs_of
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
 from lmpcorr.core.records import DIRECTIONS, with_total
 from lmpcorr.errors import InputError, size_text
-from lmpcorr.formats.correlation import even_block, even_header
+from lmpcorr.formats.correlation import VACF_TITLE, even_block, even_header
 from lmpcorr.formats.spectrum import spectrum_text
 from lmpcorr.formats.trajectory.frame import Frame
 from lmpcorr.formats.trajectory.selection import Selection
@@ -76,7 +76,7 @@ def main(words: list[str]) -> int:
         emit([spectrum_text("of a trajectory", result, spectrum := result.vdos(), NUMBER)], options.vdos)
         if aliasing := spectrum.aliasing():
             remarks.say(f"warning: {aliasing}; dump more often")
-    header = even_header("", DIRECTIONS, ["# Time-correlated data of a trajectory", None, None])
+    header = even_header("", DIRECTIONS, [title(VACF_TITLE, options, run, units), None, None])
     emit([header, even_block(result, NUMBER)], options.o)
     remarks.show()
     return 0

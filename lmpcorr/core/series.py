@@ -1,5 +1,7 @@
 """Functions of a whole series that is in memory."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -6,6 +6,7 @@ from lmpcorr.core.arrays import check_choice
 
 _CHARGE, _AVOGADRO = 1.602176634e-19, 6.02214076e23
 LIGHT_SPEED = 299792458.0
+_LENGTHS = {"lj": "σ", "si": "m", "cgs": "cm", "electron": "bohr", "micro": "µm", "nano": "nm"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Units:
     @property
     def reduced(self) -> bool:
         return self.name == "lj"
+
+    @property
+    def length_name(self) -> str:
+        return _LENGTHS.get(self.name, "Å")
 
     @property
     def speed(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from lmpcorr.core.records import Correlation
 from lmpcorr.formats.output import rows_text
 
-MSD_TITLE = "# Mean squared displacement"
+MSD_TITLE, VACF_TITLE = "# Mean squared displacement", "# Velocity autocorrelation"
 #: Of the output of `lmpcorr autocorrelation`, and what the size of a lag follows in it.
 FUNCTION_TITLE, ROW_TITLE = "# lmpcorr autocorrelation: ", "; one lag is "
 EVEN_OPENING, LONG_OPENING = rb"(\d+) \d+\n", rb"# Timestep: (\d+)\n"

@@ -104,6 +104,17 @@ class Atoms:
         address = self._lammps.atom_address(self._lammps.handle, b"mass")
         return view(address, (self._lammps.setting("ntypes") + 1,)).take(self["type"])
 
+    def rows(self, places: Ints, staging: Staging) -> Ints:
+        """For each of these atoms: its key, its ID, and the bits of its mass.
+
+        The key is the molecule ID if molecules are followed, and else the atom ID.
+        """
+        rows = np.empty((len(places), 3), np.int64)
+        rows[:, 1] = self["id"].take(places)
+        rows[:, 0] = self["molecule"].take(places) if staging.molecules else rows[:, 1]
+        rows.view(float)[:, 2] = self.masses().take(places) if staging.masses else 1.0
+        return rows
+
 
 class Members:
     """The atoms of a static group that are on this rank. Making it is collective."""
@@ -118,12 +129,10 @@ class Members:
                 "per molecule needs molecule IDs; use an atom style that has them, fix property/atom mol, or per atom"
             )
         self._bit = group.bit
-        self._key, self._masses = "molecule" if molecules else "id", masses
         self.staging = Staging(molecules, masses)
-        self._layout: list[bytes] = []
-        index = self.index()
+        index, key = self.index(), "molecule" if molecules else "id"
         self.total, nameless, loose = host.ranks.sum(
-            [len(index), *(np.count_nonzero(self.atoms[array][index] <= 0) for array in ("id", self._key))]
+            [len(index), *(np.count_nonzero(self.atoms[array][index] <= 0) for array in ("id", key))]
         ).tolist()
         if not self.total:
             raise InputError(f"group {name} has no atoms; create them and add them to the group before this fix")
@@ -139,27 +148,9 @@ class Members:
         """Their places in LAMMPS's arrays."""
         return np.flatnonzero(self.atoms.within(self._bit))
 
-    def changed(self) -> bool:
-        """Whether `roster` may differ from what it was at the last call."""
-        before = self._layout
-        self._layout = [self.atoms[name].tobytes() for name in dict.fromkeys(("id", "mask", self._key))]
-        if self._masses:
-            self._layout.append(self.atoms.masses().tobytes())
-        return self._layout != before
-
     def roster(self) -> tuple[Ints, Ints]:
-        """Their places, and a row for each: key, ID, and the bits of its mass. Both are sorted by key.
-
-        The key is the molecule ID if molecules are followed, and else the atom ID.
-        """
-        index = self.index()
-        keys = self.atoms[self._key].take(index)
-        order = np.argsort(keys)
-        index = index.take(order)
-        rows = np.empty((len(index), 3), np.int64)
-        rows[:, 0], rows[:, 1] = keys.take(order), self.atoms["id"].take(index)
-        rows.view(float)[:, 2] = self.atoms.masses().take(index) if self._masses else 1.0
-        return index, rows
+        """Their places, and their rows."""
+        return (index := self.index()), self.atoms.rows(index, self.staging)
 
 
 def fingerprint(ids: NDArray[Any]) -> int:

@@ -19,7 +19,8 @@ class Interrupts:
         self.pending = self._answered = False
         #: The step of the next look. The ranks agree on it, as they have to stop together.
         self.due = 0
-        self._steps, self._looked = 1, time.monotonic()
+        #: The steps between two looks.
+        self.pace, self._looked = 1, time.monotonic()
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
@@ -54,12 +55,12 @@ class Interrupts:
             return False
         now = time.monotonic()
         pending, seconds = self._ranks.max([self.pending, now - self._looked]).tolist()
-        self._steps = max(1, int(self._steps * _PAUSE / max(seconds, _PAUSE / 8)))
-        self.due, self._looked = step + self._steps, now
+        self.pace = max(1, int(self.pace * _PAUSE / max(seconds, _PAUSE / 8)))
+        self.due, self._looked = step + self.pace, now
         if pending:
             self.pending = self._answered = True
         return bool(pending)
 
     def begin(self, step: int) -> None:
         """A run begins, whose steps may be far slower than those of the last."""
-        self.due, self._steps = step + 1, 1
+        self.due, self.pace = step + 1, 1

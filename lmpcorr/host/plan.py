@@ -105,11 +105,15 @@ class Staging:
     masses: bool
 
 
+#: In place of the first sample of a slot that has none in its block.
+IDLE = 2**31
+
+
 @dataclass(frozen=True)
 class Staged:
     """Per-atom samples, with a slot for each atom of the group that was on this rank for any of them."""
 
-    #: For each slot: a row as in `Members.roster`, and the first sample that it has.
+    #: For each slot: a row as in `Members.roster`, and the first sample that it has, or `IDLE`.
     rows: Ints
     since: Ints
     #: For each sample: how many atoms it has on this rank, and the box's edges as columns.
@@ -117,7 +121,7 @@ class Staged:
     boxes: Floats
     #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.
     values: Floats
-    #: Whether `rows` may differ from those of the block before.
+    #: Whether the slots in use may differ from those of the block before.
     changed: bool
 
 
@@ -132,7 +136,7 @@ class Plan:
     shape: tuple[int, ...]
     values: tuple[Value, ...] = ()
     atom_values: tuple[Value, ...] = ()
-    #: On a host that `stages`: have `atom_values` gathered up to the step that is due.
+    #: Have `atom_values` gathered up to the step that is due.
     staging: Staging | None = None
     #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
     #: Their names come from `helper_id`.

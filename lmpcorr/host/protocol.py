@@ -142,9 +142,9 @@ class Link(ABC):
     def atom_values(self) -> Floats:
         """During `take`: `plan.atom_values` on this step, with the shape (local atoms, values)."""
 
+    @abstractmethod
     def staged(self, count: int) -> Staged:
         """During `take`, with `plan.staging`: its `count` samples of `plan.atom_values`."""
-        raise NotImplementedError
 
     @abstractmethod
     def halt(self) -> None:
@@ -161,8 +161,6 @@ class Host(ABC):
     route: str
     #: Whether the state of a fix rides in LAMMPS's restart files.
     keeps_records: bool
-    #: Whether it can gather per-atom samples without a call to the fix.
-    stages = False
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         self.lammps = library

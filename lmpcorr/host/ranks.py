@@ -5,9 +5,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, BinaryIO, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,20 +55,22 @@ class Ranks:
             self.comm.Alltoall(sent, received)
         return received
 
-    def exchange(
-        self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64], out: NDArray[Any] | None = None
-    ) -> NDArray[Any]:
-        """Send consecutive runs of the 2-D array `rows` to the ranks in turn, and join those that arrive."""
+    def exchange(self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]) -> NDArray[Any]:
+        """Send consecutive runs of the rows to the ranks in turn, and join those that arrive.
+
+        Only ranks that have rows for each other wait for each other.
+        """
         if self.size == 1:
             return rows
-        incoming = np.empty((int(received.sum()), rows.shape[1]), rows.dtype) if out is None else out
-        words = rows.shape[1] * rows.itemsize // 8
-        self.comm.Alltoallv(
-            *(
-                [array.view(np.int64), (counts * words).tolist(), self.mpi.INT64_T]
-                for array, counts in ((rows, sent), (incoming, received))
-            )
-        )
+        rows, incoming = np.ascontiguousarray(rows), np.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
+        requests = []
+        # A synchronous send waits for its receiver, whose memory would otherwise fill up with early messages.
+        for start, array, counts in ((self.comm.Irecv, incoming, received), (self.comm.Issend, rows, sent)):
+            ends = counts.cumsum()
+            for rank in counts.nonzero()[0].tolist():
+                words = array[ends[rank] - counts[rank] : ends[rank]].reshape(-1).view(np.int64)
+                requests.append(start([words, self.mpi.INT64_T], rank, _TAG))
+        self.mpi.Request.Waitall(requests)
         return incoming
 
     def gather(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], slice]:
@@ -89,40 +91,6 @@ class Ranks:
         if buffer:
             self.comm.Bcast(buffer, root)
         return bytes(buffer)
-
-    def _receive(self, source: int) -> bytes:
-        status = self.mpi.Status()
-        self.comm.Probe(source, _TAG, status)
-        buffer = bytearray(status.Get_count(self.mpi.BYTE))
-        self.comm.Recv([buffer, self.mpi.BYTE], source, _TAG)
-        return bytes(buffer)
-
-    def _send(self, data: bytes, target: int) -> None:
-        # A synchronous send waits for its receiver, whose memory would otherwise fill up with early pieces.
-        self.comm.Ssend([data, self.mpi.BYTE], target, _TAG)
-
-    def funnel(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
-        """On rank 0, the non-empty pieces of all ranks in turn; on the others, nothing. All must exhaust it."""
-        if self.rank:
-            for piece in pieces:
-                self._send(piece, 0)
-            self._send(b"", 0)
-        else:
-            yield from pieces
-            for source in range(1, self.size):
-                while piece := self._receive(source):
-                    yield piece
-
-    def deal(self, file: BinaryIO | None, sizes: Sequence[int]) -> Iterator[bytes]:
-        """The reverse: pieces of these sizes from the file of rank 0. All ranks must exhaust it."""
-        if file is None:
-            self._send(json.dumps(sizes).encode(), 0)
-            yield from (self._receive(0) for _ in sizes)
-        else:
-            yield from map(file.read, sizes)
-            for target in range(1, self.size):
-                for size in json.loads(self._receive(target)):
-                    self._send(file.read(size), target)
 
     def on_root(self, action: Callable[[], T], root: int = 0) -> T:
         """Call `action` on one rank. All get its result, which must be plain data, or its error."""

@@ -16,16 +16,6 @@ from matplotlib.figure import Figure
 from lmpcorr.formats.output import replacing
 
 _SYMBOL = str.maketrans("abcdefghiklmnpqrstuwxyzDFGLPQSWXY", "αβχδεφγηικλμνπθρστυωξψζΔΦΓΛΠΘΣΩΞΨ")
-_LENGTHS = {
-    "lj": "σ",
-    "real": "Å",
-    "metal": "Å",
-    "si": "m",
-    "cgs": "cm",
-    "electron": "bohr",
-    "micro": "µm",
-    "nano": "nm",
-}
 
 
 class _Figure(Figure):
@@ -71,10 +61,6 @@ def label(text: str, width: int = 40) -> str:
 
 def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit.replace('^2', '²').replace('tau', 'τ')})" if unit else name
-
-
-def length_name(units: str | None) -> str:
-    return _LENGTHS.get(units or "", "")
 
 
 def save(figure: Figure, path: str) -> None:

@@ -43,10 +43,13 @@ def _draw(panel: Any, curves: Curves, values: Floats, means: bool = False) -> No
     like = [[i for i, other in enumerate(families) if other == each] for each in dict.fromkeys(families) if each]
     like = [members for members in like if len(members) > 1]
     for i, name in enumerate(curves.names):
+        color = "black" if name == "total" else f"C{i - (curves.names[0] == 'total')}"
         faint = any(i in members for members in like)
         # A label that begins with an underscore would be left out.
         text = label(name, 28).replace("_", "\u200a_", name.startswith("_"))
-        panel.plot(curves.x, values[:, i], linewidth=0.8 if faint else 1.3, alpha=0.7 if faint else 1, label=text)
+        panel.plot(
+            curves.x, values[:, i], linewidth=0.8 if faint else 1.3, alpha=0.7 if faint else 1, label=text, color=color
+        )
     for members, style in zip(like, ["-", "--", ":", "-."] * len(like), strict=False):
         text = "mean of " + ", ".join(curves.names[i].partition("*")[0] for i in members)
         panel.plot(curves.x, values[:, members].mean(axis=1), "k", linestyle=style, label=label(text, 28))
@@ -54,11 +57,12 @@ def _draw(panel: Any, curves: Curves, values: Floats, means: bool = False) -> No
 
 def correlation_figure(curves: Curves, ax: Any = None, name: str = "correlation") -> Any:
     lag, unit = curves.x, curves.value_unit
+    integral = unit[:-1] if unit.endswith(f"/{curves.unit}²") else f"{unit} × {curves.unit}".strip()
     with panels(1, 2, curves.title, ax) as (figure, ((left, right),)):
         _draw(left, curves, curves.values, True)
         _draw(right, curves, running_integral(lag, curves.values), True)
         left.set_ylabel(with_unit(name, unit))
-        right.set_ylabel(with_unit("running integral", f"{unit} × {curves.unit}".strip()))
+        right.set_ylabel(with_unit("running integral", integral))
         for panel in (left, right):
             panel.set_xlabel(with_unit("lag", curves.unit))
             panel.axhline(0, color="gray", linewidth=0.6)
@@ -75,7 +79,7 @@ def msd_figure(curves: Curves, ax: Any = None) -> Any:
         _draw(left, curves, curves.values)
         _draw(right, curves, curves.values / curves.x[:, None])
         left.set(xlabel=with_unit("lag", curves.unit), ylabel=with_unit("mean squared displacement", unit))
-        right.set(xlabel=left.get_xlabel(), ylabel=with_unit("MSD ÷ lag", f"{unit or 1}/{curves.unit}"))
+        right.set(xlabel=left.get_xlabel(), ylabel=with_unit("MSD ÷ lag", unit and f"{unit}/{curves.unit}"))
         if (curves.values > 0).any():
             left.set(xscale="log", yscale="log")
             right.set(xscale="log")
@@ -110,7 +114,7 @@ def series_figure(curves: Curves, clock: str, interval: float | None, ax: Any = 
             function = autocorrelation(column, min(len(column) // 2, max(20, 2 * found.window)))
             right.plot(np.arange(len(function)) * step, function, linewidth=1.2)
             right.axhline(0, color="gray", linewidth=0.6)
-            right.set(xlabel=label(with_unit("lag", unit)), ylabel="autocorrelation")
+            right.set(xlabel=label(with_unit("lag", unit)), ylabel="autocorrelation", xlim=(0, None))
             note = f"τ = {found.tau * step:.3g} {unit}" + found.too_short * " (series too short)"
             note = "constant" if np.isnan(found.tau) else label(note, 60)
             right.text(0.97, 0.93, note, transform=right.transAxes, ha="right", va="top")

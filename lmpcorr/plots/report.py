@@ -1,12 +1,14 @@
 """The picture of a report on a transport property."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from lmpcorr.core.estimation.estimate import MsdCurves, Report, SpectrumCurves, TraceCurves
+from lmpcorr.core.units import UNITS
 from lmpcorr.errors import InputError
-from lmpcorr.plots.canvas import label, length_name, panels, with_unit
+from lmpcorr.plots.canvas import label, panels, with_unit
 from lmpcorr.properties import property_of
 
 
@@ -17,6 +19,7 @@ def report_figure(report: Report, ax: Any = None) -> Any:
     try:
         name, title = with_unit(property.title, report.unit), property.headline(report)
         title = title.replace("^2", "²").replace("uPa", "µPa")
+        title = re.sub(r"\)e(-?\d+)", r") × 10\\S\1\\N", title)
         with panels(1, 2 if isinstance(curves, MsdCurves | SpectrumCurves) else 1, title, ax) as (figure, (axes,)):
             if isinstance(curves, MsdCurves):
                 _diffusion(axes[0], axes[1], report, curves, name)
@@ -60,7 +63,9 @@ def _diffusion(left: Any, right: Any, report: Report, curves: MsdCurves, name: s
     left.plot(lag, blocks.T, color="gray", linewidth=0.4)[0].set_label("blocks of time")
     left.plot(lag, msd, label="all origins")
     left.plot(window, curves.fit, color="C1", linewidth=2.5, label="fit")
-    left.set(xscale="log", yscale="log", ylabel=f"mean squared displacement ({length_name(report.units)}²)")
+    left.set(
+        xscale="log", yscale="log", ylabel=f"mean squared displacement ({UNITS[report.units or 'lj'].length_name}²)"
+    )
     right.plot(lag, np.gradient(blocks, lag, axis=1).T * curves.to_value, color="gray", linewidth=0.4)
     right.plot(lag, np.gradient(msd, lag) * curves.to_value, label="from the local slope")
     _band(right, report)

@@ -9,7 +9,7 @@ from lmpcorr.core.estimation.estimate import Estimate, Report
 from lmpcorr.core.records import Correlation, Displacement, Values
 from lmpcorr.core.units import UNITS
 from lmpcorr.formats.reading.table import Table
-from lmpcorr.plots.canvas import label, length_name, panels
+from lmpcorr.plots.canvas import label, panels
 from lmpcorr.plots.figures import Curves, correlation_figure, msd_figure, spectrum_figure
 from lmpcorr.plots.report import report_figure
 from lmpcorr.plots.tables import curves_of, table_figure
@@ -17,7 +17,7 @@ from lmpcorr.plots.tables import curves_of, table_figure
 
 def _function(result: Correlation, ax: Any) -> Any:
     reached, units = result.count > 0, UNITS.get(result.units or "")
-    time, length = units.time_name if units else "time units", length_name(result.units)
+    time, length = (units.time_name, units.length_name) if units else ("time units", "")
     lag, unit = (result.lag.astype(float), "steps") if result.timestep is None else (result.lag_time, time)
     known = {Displacement: f"{length}²", VelocityCorrelation: f"{length}²/{time}²"}.get(type(result), "")
     values, names = result.values[reached, :32], result.labels[:32]

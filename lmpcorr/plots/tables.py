@@ -9,7 +9,7 @@ from lmpcorr.core.units import Units
 from lmpcorr.formats.reading.labels import clocks, is_step
 from lmpcorr.formats.reading.table import Table, around_mean, check_finite, spacing
 from lmpcorr.formats.trajectory.frame import number_in
-from lmpcorr.plots.canvas import length_name, with_unit
+from lmpcorr.plots.canvas import with_unit
 from lmpcorr.plots.figures import Curves, correlation_figure, msd_figure, series_figure, spectrum_figure
 from lmpcorr.plots.response import response_figure
 
@@ -51,14 +51,13 @@ def table_figure(
     if table.kind == "spectrum":
         return spectrum_figure(Curves(title, data[:, 0], table.units[0], data[:, columns], names), ax)
     lag, unit = data[:, 0], time
-    if _counted(table):
-        data = data[data[:, 2] > 0]
-        lag, unit = data[:, 1], "steps"
-    elif table.names[0] == "lag":
-        size, _, unit = (table.units[0] if table.units[0][:1].isdigit() else "1 rows").partition(" ")
-        lag, unit = lag * number_in(size), time if unit == "time" else unit
-    if timestep and unit in ("rows", "steps"):
+    if _counted(table) or table.names[0] == "lag":
+        data, axis = (data[data[:, 2] > 0], 1) if _counted(table) else (data, 0)
+        size, _, unit = (table.units[axis] or ("1 steps" if axis else "1 rows")).partition(" ")
+        lag, unit = data[:, axis] * number_in(size), time if unit == "time" else unit
+    if timestep and unit in ("rows", "steps", "frames"):
         lag, unit = lag * timestep, time
-    area = f"{length_name(units.name)}²" if units and table.kind == "msd" and table.names[0] != "lag" else ""
+    area = f"{units.length_name}²" if units and table.kind == "msd" and _counted(table) else ""
+    area = area or table.units[columns[0]] * _counted(table)
     draw = msd_figure if table.kind == "msd" else correlation_figure
     return draw(Curves(title, lag, unit, data[:, columns], names, area), ax)

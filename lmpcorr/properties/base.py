@@ -193,7 +193,8 @@ class Property:
         if report.model:
             window = " from lag {:.4g} to {:.4g}".format(*report.window) if report.window else ""
             time = f"{report.correlation_time:.4g} {report.time_unit}".strip().replace("τ", "tau").replace("µ", "u")
-            lines.append(f"{report.model}{window}; {report.samples} samples; correlation time {time}")
+            time = f"; correlation time {time}" * math.isfinite(report.correlation_time)
+            lines.append(f"{report.model}{window}; {report.samples} samples{time}")
         if math.isfinite(report.temperature):
             lines.append(f"temperature {report.temperature:.6g}, volume {report.volume:.6g}")
         if report.axes and report.model:

@@ -33,7 +33,7 @@ class Viscosity(OfPressure):
         whole = {prefix: parts for prefix, parts in found.items() if parts.keys() >= {*_TENSOR[3:]}}
         if not given:
             # Thermo's Xy, Xz and Yz are the box's tilts.
-            whole = {prefix: parts for prefix, parts in whole.items() if prefix or len(parts) == len(among)}
+            whole = {prefix: parts for prefix, parts in whole.items() if prefix or len(parts) in (6, len(among))}
             whole = {prefix: parts for prefix, parts in whole.items() if _STRESS.search(prefix)} or whole
             whole = {"p": whole["p"]} if "p" in whole else whole
         if len(whole) == 1:
@@ -46,6 +46,9 @@ class Viscosity(OfPressure):
                 return [parts[name] for name in _TENSOR[-len(parts) :]]
         if whole or any(given or prefix for prefix in found):
             raise InputError("viscosity needs Pxy, Pxz and Pyz, or all 6 components; choose them with --columns")
+        vector = names[among[0]][:-3] if among else ""
+        if [names[i] for i in among] == [f"{vector}[{k}]" for k in (1, 2, 3)] and f"{vector}[6]" in names:
+            raise InputError(f"these are the tensor's diagonal; the shear components are {vector}[4*6]")
         numbered = sorted(among, key=lambda i: names[i])
         in_order = [quantity(names[i])[-3:] for i in numbered] == [f"[{k}]" for k in range(1, 7)]
         return numbered if in_order and not given else []

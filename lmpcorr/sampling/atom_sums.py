@@ -1,16 +1,15 @@
-"""Sums of lagged products of per-atom values, each on the rank that owns its atom."""
+"""Sums of lagged products of per-atom values, each at its atom's home."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints, State, mean_of
 from lmpcorr.core.correlation.kernels import kernel_bytes
 from lmpcorr.core.correlation.lagsums import LagSums
 from lmpcorr.core.correlation.pairs import Pairs
 from lmpcorr.errors import size_text
+from lmpcorr.host.homes import Shift
 from lmpcorr.host.plan import Value
 from lmpcorr.sampling.atom_stream import AtomStream
 from lmpcorr.sampling.fix import Fix
@@ -32,30 +31,27 @@ class AtomSums(Part):
         drift: str = "keep",
         weighted: bool = False,
     ) -> None:
-        self._fix, self._window, self._values, self._pairs, self._weighted = fix, window, values, pairs, weighted
+        self._fix, self._window, self._pairs, self._weighted = fix, window, pairs, weighted
         self._names = [str(value) for value in values]
-        self._stream = stream = AtomStream(fix, self._names, self._add, per, drift, weighted)
+        self._stream = stream = AtomStream(
+            fix, self._names, self._add, self._shift, max(window.nrepeat, 64), per, drift, weighted
+        )
         self._between = window.nfreq // window.nevery
         # Atoms may still come and go before the first sample, so nothing is allocated until then.
         self._sums: LagSums | None = None
         self._announced = 0
         self._announce()
-        atom_values = tuple(value for value in values if value.kind or stream.staging)
         #: For the plan.
-        self.sampled = {"atom_values": atom_values, "staging": stream.staging, "follows_ids": True}
+        self.sampled = {"atom_values": tuple(values), "staging": stream.staging, "follows_ids": True}
 
     def take(self, steps: range) -> None:
-        link, atoms = self._fix.link, self._stream.atoms
         if self._sums is None:
             self._allocate()
-        if self._stream.staging:
-            self._stream.add_block(link.staged(len(steps)), steps)
-        elif self._names == ["vx", "vy", "vz"]:
-            self._stream.add(atoms["v"], steps[0])
-        else:
-            computed = iter(link.atom_values().T if self.sampled["atom_values"] else ())
-            columns = [next(computed) if value.kind else atoms.attribute(value.name) for value in self._values]
-            self._stream.add(np.column_stack(columns), steps[0])
+        self._stream.add(self._fix.link.staged(len(steps)), steps)
+
+    def _shift(self, atoms: Shift, bodies: Shift) -> None:
+        assert self._sums
+        self._sums.rearrange(self._stream.width, bodies.leaving, bodies.arrivals, bodies.order)
 
     def _add(self, block: Floats) -> None:
         assert self._sums
@@ -66,7 +62,6 @@ class AtomSums(Part):
     def means(self) -> tuple[Ints, Floats]:
         """The count and the functions at each lag."""
         assert self._sums
-        self._stream.flush()
         count, norm = self._sums.count(), self._stream.bodies.mass if self._weighted else self._stream.nbodies
         return count, mean_of(self._fix.ranks.sum(self._sums.sums()), count) / norm
 
@@ -77,7 +72,7 @@ class AtomSums(Part):
         self._sums.add(self._latest)
 
     def _nbytes(self, nlags: int) -> int:
-        return kernel_bytes(nlags, len(self._names), len(self._pairs), self._stream.widest, self._between)
+        return kernel_bytes(nlags, len(self._names), len(self._pairs), self._stream.homes.capacity, self._between)
 
     def _announce(self) -> None:
         stream, nrepeat = self._stream, self._window.nrepeat
@@ -97,15 +92,15 @@ class AtomSums(Part):
     def _allocate(self) -> LagSums:
         self._stream.census()
         self._announce()
-        self._sums = LagSums(self._window.nrepeat, len(self._names), self._pairs, self._stream.width, self._between)
+        room = self._stream.homes.capacity
+        self._sums = LagSums(self._window.nrepeat, len(self._names), self._pairs, room, self._between)
         return self._sums
 
     def patience(self) -> int:
-        return self._stream.block_length(len(self._names)) if self._stream.staging and self._sums else 1
+        return self._stream.block_length(len(self._names)) if self._sums else 1
 
     def begin(self, step: int, gap: bool) -> None:
         if gap and self._sums:
-            self._stream.flush()
             self._sums.cut()
 
     def settings(self) -> State:
@@ -114,7 +109,6 @@ class AtomSums(Part):
     def state(self) -> State:
         if not self._sums:
             return {}
-        self._stream.flush()
         state, ranks = self._sums.state(), self._fix.ranks
         reductions = {"sums": ranks.sum, "first_bad": ranks.min, "last_bad": ranks.max}
         return state | {name: reduce(state[name]) for name, reduce in reductions.items()}
@@ -126,5 +120,5 @@ class AtomSums(Part):
             self._allocate().restore(state, with_histories)
 
     def histories(self) -> list[History]:
-        sums = self._sums
-        return [History(self._stream.keys, (sums.depth, len(self._names)), sums.history, sums.prime)] if sums else []
+        sums, keys = self._sums, self._stream.keys
+        return [History(keys, keys, (sums.depth, len(self._names)), sums.history, sums.prime)] if sums else []

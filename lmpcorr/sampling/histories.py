@@ -1,4 +1,4 @@
-"""Moving per-atom histories between the ranks that own them and one file, a few atoms at a time."""
+"""Moving per-atom histories between their homes and one file, which has them in the order of their IDs."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -16,42 +16,64 @@ _PIECE = 2**20
 
 @dataclass(frozen=True)
 class History:
-    """Past samples of this rank's bodies. The ranks' bodies, one after the other, are in a fixed order."""
+    """Past samples of this rank's atoms or molecules."""
 
-    #: The ID of each atom or molecule.
+    #: The ID of each, and that of the body that it belongs to. The atoms of a body stand in the order of their IDs.
+    ids: Ints
     keys: Ints
     #: The times and the values that are kept for each.
     shape: tuple[int, int]
-    #: These take a range of the bodies, and give or take an array of the shape (time, bodies, values).
-    get: Callable[[slice], Floats]
-    put: Callable[[Floats, slice], None]
+    #: These take some of the places, and give or take an array of the shape (time, places, values).
+    get: Callable[[Ints], Floats]
+    put: Callable[[Floats, Ints], None]
 
     @classmethod
-    def of_array(cls, keys: Ints, array: Floats) -> "History":
-        def put(samples: Floats, part: slice) -> None:
-            array[:, part] = samples
+    def of_array(cls, ids: Ints, keys: Ints, array: Floats) -> "History":
+        def put(samples: Floats, places: Ints) -> None:
+            array[:, places] = samples
 
-        return cls(keys, (len(array), array.shape[2]), lambda part: array[:, part], put)
+        return cls(ids, keys, (len(array), array.shape[2]), lambda places: array[:, places], put)
 
     @property
     def row(self) -> np.dtype[np.void]:
         return np.dtype([("key", "<i8"), ("samples", "<f8", self.shape)])
 
-    def parts(self) -> list[slice]:
-        size, width = max(1, _PIECE // self.row.itemsize), len(self.keys)
-        return [slice(start, min(start + size, width)) for start in range(0, width, size)]
 
-    def pieces(self) -> Iterator[bytes]:
-        for part in self.parts():
-            rows = np.empty(part.stop - part.start, self.row)
-            rows["key"], rows["samples"] = self.keys[part], self.get(part).transpose(1, 0, 2)
-            yield rows.tobytes()
+def _pieces(ranks: Ranks, history: History) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """For each piece of the file: this rank's places in it, and how many rows it has for each rank and from each.
+
+    Last, on rank 0, the order that sorts the rows of all ranks in turn.
+    """
+    places, root = np.argsort(history.keys, kind="stable"), np.arange(ranks.size) == 0
+    mine = history.keys[places]
+    counts = ranks.swap_counts(root * len(mine))
+    keys = ranks.exchange(mine, root * len(mine), counts)
+    order = np.argsort(keys, kind="stable")
+    keys, holders = keys[order], np.repeat(np.arange(ranks.size), counts)[order]
+    firsts = np.frombuffer(ranks.broadcast(keys[:: max(1, _PIECE // history.row.itemsize)].tobytes()), np.int64)
+    own, whole = (np.append(each.searchsorted(firsts), len(each)) for each in (mine, keys))
+    for i in range(len(firsts)):
+        sources = holders[whole[i] : whole[i + 1]]
+        arrival = np.argsort(np.argsort(sources, kind="stable"))
+        yield (
+            places[own[i] : own[i + 1]],
+            root * (own[i + 1] - own[i]),
+            np.bincount(sources, minlength=ranks.size),
+            arrival,
+        )
 
 
 @contextmanager
 def gather(ranks: Ranks, histories: Sequence[History]) -> Iterator[Iterator[bytes]]:
     """On rank 0, the rows of all ranks. What it leaves unread is taken off the others' hands at the end."""
-    pieces = (piece for history in histories for piece in ranks.funnel(history.pieces()))
+
+    def rows_of(history: History) -> Iterator[bytes]:
+        for places, sent, received, order in _pieces(ranks, history):
+            rows = np.empty(len(places), history.row)
+            rows["key"], rows["samples"] = history.ids[places], history.get(places).transpose(1, 0, 2)
+            yield ranks.exchange(rows, sent, received)[order].tobytes()
+
+    pieces = (piece for history in histories for piece in rows_of(history))
     yield pieces
     deque(pieces, maxlen=0)
 
@@ -59,7 +81,8 @@ def gather(ranks: Ranks, histories: Sequence[History]) -> Iterator[Iterator[byte
 def scatter(ranks: Ranks, histories: Sequence[History], file: BinaryIO | None) -> None:
     """Fill the histories from the file that rank 0 has open."""
     for history in histories:
-        parts = history.parts()
-        sizes = [(part.stop - part.start) * history.row.itemsize for part in parts]
-        for part, piece in zip(parts, ranks.deal(file, sizes), strict=True):
-            history.put(np.frombuffer(piece, history.row)["samples"].transpose(1, 0, 2), part)
+        for places, wanted, dealt, order in _pieces(ranks, history):
+            rows = np.empty(len(order), history.row)
+            if file:
+                rows[order] = np.frombuffer(file.read(rows.nbytes), history.row)
+            history.put(ranks.exchange(rows, dealt, wanted)["samples"].transpose(1, 0, 2), places)

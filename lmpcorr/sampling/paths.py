@@ -10,6 +10,7 @@ from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, LEAP, LEAP_RA
 from lmpcorr.core.correlation.ladder import Ladder
 from lmpcorr.errors import RunError, size_text
 from lmpcorr.host.atoms import Box
+from lmpcorr.host.homes import Shift
 from lmpcorr.host.plan import Value
 from lmpcorr.sampling.atom_stream import AtomStream
 from lmpcorr.sampling.fix import Fix
@@ -20,6 +21,8 @@ from lmpcorr.sampling.parts import Part
 _JUMP = 0.01
 #: Each block passes over the whole history of a level, so large ones pay.
 _BLOCK_NUMBERS = 2**19
+#: About as many samples as the levels hold together.
+_STAY = 192
 
 
 class Paths(Part):
@@ -31,58 +34,57 @@ class Paths(Part):
     def __init__(self, fix: Fix[Any], ladder: Ladder, options: State, remedy: str, weighted: bool = False) -> None:
         self._fix, self._lammps, self._ranks, self.ladder = fix, fix.lammps, fix.ranks, ladder
         self.stream = stream = AtomStream(
-            fix, "xyz", self._add, options["per"], options["drift"], weighted, _BLOCK_NUMBERS
+            fix, "xyz", self._add, self._shift, _STAY, options["per"], options["drift"], weighted, _BLOCK_NUMBERS
         )
         self._sums: DisplacementSums | None = None
-        #: The boxes of the samples that are on their way, and that of the latest one to arrive.
-        self._boxes: list[Floats] = []
+        #: The box of the latest sample.
         self._box, self._live_box = np.eye(3), Box(fix.lammps)
         self._probing = self._wary = self._has_images = False
         self._moves = np.zeros(0)
         # The most that the history of all levels can take on a rank, with the buffers and copies.
-        nbytes = 24 * ladder.nlen * (ladder.levels + 2 * BUFFERED_LEVELS + 2) * stream.widest
+        nbytes = 24 * ladder.nlen * (ladder.levels + 2 * BUFFERED_LEVELS + 2) * stream.homes.capacity
         history = f"a history of {ladder.levels} levels of {stream.nbodies} {stream.per}s"
         fix.check_memory(nbytes, history, remedy)
         fix.log(f"{history} will grow to at most {size_text(nbytes)} on each rank")
-        values = tuple(Value("", name) for name in ("x", "y", "z", "image") if stream.staging)
+        values = tuple(Value("", name) for name in ("x", "y", "z", "image"))
         #: For the plan.
         self.sampled: State = {"atom_values": values, "staging": stream.staging, "follows_ids": True}
 
     def _allocate(self) -> DisplacementSums:
         self.stream.census()
-        self._latest = np.zeros((1, len(self.stream.owners.ids), 4))
-        kinds: list[Any] = [slice(None)]
+        self._latest = np.zeros((1, len(self.stream.homes.ids), 4))
+        self._species = [0]
         if self.labels:
-            labels = self.stream.owned(self.labels())
-            kinds = [
-                np.flatnonzero(labels == label)
-                for label in np.flatnonzero(self._ranks.max(np.bincount(labels.astype(int), minlength=64)))
-            ]
+            self._labels = self.stream.at_home(self.labels()[:, None], self._lammps.step).ravel().astype(np.int64)
+            self._species = np.flatnonzero(self._ranks.max(np.bincount(self._labels, minlength=64))).tolist()
+        kinds = self._kinds()
         self._counts = np.repeat(self._ranks.sum([len(self.stream.keys[kind]) for kind in kinds]), 3)
         self._sums = DisplacementSums(self.ladder, self.stream.width, kinds)
         return self._sums
 
+    def _kinds(self) -> list[Ints | slice]:
+        return [np.flatnonzero(self._labels == label) if self.labels else slice(None) for label in self._species]
+
+    def _shift(self, atoms: Shift, bodies: Shift) -> None:
+        assert self._sums
+        self._latest = atoms.of(self._latest)
+        if self.labels:
+            self._labels = atoms.of_each(self._labels)
+        self._sums.rearrange(bodies.of, len(bodies.order), self._kinds())
+
     def patience(self) -> int:
-        return self.stream.block_length(4) if self.stream.staging and self._sums else 1
+        return self.stream.block_length(4) if self._sums else 1
 
     def take(self, steps: range) -> None:
         if self._sums is None:
             self._allocate()
-        if self.stream.staging:
-            staged = self._fix.link.staged(len(steps))
-            self._boxes = list(staged.boxes)
-            self.stream.add_block(staged, steps)
-        else:
-            self._sample(steps[0])
-
-    def _sample(self, step: int) -> None:
-        # The stream may deliver the samples before this one first, and then takes as many boxes.
-        self._boxes.append(self._live_box.edges())
-        self.stream.add(self.stream.atoms.wrapped(), step)
+        staged = self._fix.link.staged(len(steps))
+        self._boxes = list(staged.boxes)
+        self.stream.add(staged, steps)
 
     def _add(self, block: Floats) -> None:
         assert self._sums
-        boxes, self._boxes = self._boxes[: len(block)], self._boxes[len(block) :]
+        boxes = self._boxes
         if not self._sums.lengths[0]:
             self._latest, self._box = block[:1], boxes[0]
         pairs = zip([self._latest[0], *block], block, [self._box, *boxes], boxes, strict=False)
@@ -119,15 +121,14 @@ class Paths(Part):
 
     def begin(self, step: int, gap: bool) -> None:
         """A run begins. Mark a gap if a command has moved atoms or reset their images since the last sample."""
-        self.stream.flush()
         if gap and self._sums:
             self._sums.cut()
         self._began, self._wary = step, bool(self._sums and self._sums.lengths[0])
         if self._wary and step == self._fix.next_sample - self._fix.plan.nevery:
             self._probing = True
             try:
-                self._sample(step)
-                self.stream.flush()
+                self._boxes = [self._live_box.edges()]
+                self._add(self.stream.at_home(self.stream.atoms.wrapped(), step)[None])
             finally:
                 self._probing = False
 
@@ -135,7 +136,6 @@ class Paths(Part):
         """At each lag: the number of origins, and the sum over them of the bodies' mean, for each kind and axis."""
         if not self._sums:
             return np.zeros_like(self.ladder.lag), np.zeros((len(self.ladder.lag), 3))
-        self.stream.flush()
         return self._sums.count.copy(), self._ranks.sum(self._sums.sums) / self._counts
 
     def settings(self) -> State:
@@ -144,7 +144,6 @@ class Paths(Part):
     def state(self) -> State:
         if not self._sums:
             return {}
-        self.stream.flush()
         move = float(self._ranks.max(np.abs(self._moves).max(initial=0)))
         return self._sums.state() | {"sums": self._ranks.sum(self._sums.sums), "box": self._box, "move": move}
 
@@ -160,5 +159,6 @@ class Paths(Part):
     def histories(self) -> list[History]:
         if not self._sums:
             return []
-        levels = [History.of_array(self.stream.keys, rows.transpose(0, 2, 1)) for rows in self._sums.history]
-        return [History.of_array(self.stream.owners.ids, self._latest), *(each for each in levels if each.shape[0])]
+        keys, homes = self.stream.keys, self.stream.homes
+        levels = [History.of_array(keys, keys, rows.transpose(0, 2, 1)) for rows in self._sums.history if len(rows)]
+        return [History.of_array(homes.ids, homes.keys, self._latest), *levels]

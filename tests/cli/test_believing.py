@@ -43,6 +43,8 @@ def log(*runs, before="units real\n", names="Step x"):
         ("# Time[ps] Pxy Pxz Pyz", 1e-3, 1),
         ("# Time (ns) Pxy (bar) Pxz (bar) Pyz (bar)", 1e-6, 1.01325),
         ("t/ps v_sxy_GPa v_sxz_GPa v_syz_GPa", 1e-3, 1.01325e-4),
+        ("Time[ps] P12[bar] P13[bar] P32[bar]", 1e-3, 1.01325),
+        ("# column 1 --> time{picosecond} : t\n# cols. 2-4 --> stress_md : s", 1e-3, 101325 / 2.9421015697e13),
         ("time pxy pxz pyz\nps MPa MPa MPa", 1e-3, 0.101325),
         ('@ xaxis label "Time (ps)"\n@ yaxis label "(K), (bar)"\n@ s0 legend "Pres-XY"\n@ s1 legend "Pres-XZ"\n'
          '@ s2 legend "Pres-ZY"', 1e-3, 1.01325),
@@ -192,3 +194,18 @@ def test_joining_runs(command):
     assert found["Step"].tolist() == [0, 10, 20, 30, 40] and "before 2 are left out" in found.notes[0]
     with pytest.raises(lmpcorr.InputError, match="cannot be joined"):
         table(log(early, early), "all")
+
+
+def test_units_behind_numbers_and_in_ases_log(command):
+    found = table("# Fix print output for fix p\ntime 0.5 ps e 2 Pxy = 3 GPa\ntime 1 ps e 2 Pxy = 4 GPa\n")
+    assert found.names == ("time", "e", "Pxy") and found.units == ("ps", "", "GPa")
+    found = table("Time[ps]  T[K]  ------ stress [GPa] ------\n0 300 1 2 3 4 5 6\n")
+    assert found["stress_xy"] == 6 and found.units[-1] == "GPa"
+    assert "does not fit" in table("Time[ps] T[K] P[bar]\n0 300 1 2\n").notes[0]
+
+
+def test_columns_that_are_not_the_flux(command):
+    saved("Time " + " ".join(f"c_p[{i + 1}]" for i in range(6)), ROWS, STRESS)
+    assert "c_p[4*6]" in command(f"transport viscosity file --units real {STATE} --columns c_p[*3]", True)[1]
+    saved("Time Pxy Pxz Pyz", ROWS, STRESS[:, :3])
+    assert "--columns" in command(f"transport thermal file --units real {STATE}", True)[1]

@@ -166,3 +166,15 @@ def test_the_output_is_read_and_drawn(command):
     Path("d").write_text(frames(0, 40))
     command("msd d -o out"), command("plot out --timestep 2 --units real -o out.svg")
     assert lmpcorr.read("out").kind == "msd" and "Å²" in Path("out.svg").read_text()
+
+
+def test_mixed_spellings_and_a_time_without_a_unit(command):
+    mixed = frames(0, 40, columns="id type xu yu z")
+    Path("d").write_text(mixed)
+    assert "positions of one kind" in command("msd d", True)[1]
+    Path("d").write_text(mixed.replace("pp pp pp", "pp pp ff"))
+    assert_walk(command("msd d")[0])
+    rows = ["".join(f"O {x:.9f} {y:.9f} {z:.9f}\n" for x, y, z in each + 9 * np.arange(12)[:, None]) for each in WALK]
+    Path("d").write_text("".join(f"12\n i = {5 * i}, time = {2.5 * i}, E = 0\n{each}" for i, each in enumerate(rows)))
+    assert "give --timestep" in command("transport diffusion d --units metal", True)[1]
+    assert "5 steps or 0.0025 ps apart" in command("transport diffusion d --units metal --timestep 0.0005")[1]

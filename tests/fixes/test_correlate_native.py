@@ -178,3 +178,29 @@ def test_rerun(sim, first):
         script += f"fix {id} all {style} 2 3 10 c_p[4] start {first} file {id}\n"
     sim.run(LIQUID + script + f"rerun frames first {first} dump x y z vx vy vz\n")
     assert_same_blocks(sim.blocks("ours"), sim.blocks("native"), 1e-5)
+
+
+@pytest.mark.parametrize("values", ["c_p[4] v_x c_p[1]", "v_x", "c_p[1] c_thermo_pe"])
+def test_long_runs_among_other_commands(sim, values):
+    """Where it can, the invoke route has LAMMPS gather the samples of a long run."""
+    fixes = "".join(
+        f"fix {id} all ave/correlate{py} 2 30 80 {values} ave running file {id}\n"
+        for id, py in (("a", "/py"), ("b", ""))
+    )
+    runs = """
+        run 333
+        run 5 pre no
+        run 310 pre no
+        variable n index 250
+        run ${n}
+        write_restart restart
+        run 170 pre no
+        variable late equal step>1400
+        fix stop all halt 7 v_late > 0 error continue
+        run 1000
+        unfix stop
+        run 200 every 50 NULL
+        run 2000 upto
+        """
+    sim.run(LIQUID + "variable x equal sin(step)\n" + fixes + runs, 2)
+    assert_same_blocks(sim.blocks("a"), sim.blocks("b"), 1e-5)

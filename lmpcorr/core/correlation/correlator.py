@@ -55,11 +55,11 @@ class LagMeans:
         self._shift = None
 
     def state(self) -> State:
-        return self._sums.state() | {"history": self._sums.history(slice(None)), "shift": self._shift}
+        return self._sums.state() | {"history": self._sums.history(np.arange(1)), "shift": self._shift}
 
     def restore(self, state: State) -> None:
         self._sums.restore(state, with_history=True)
-        self._sums.prime(state["history"], slice(None))
+        self._sums.prime(state["history"], np.arange(1))
         self._shift = state["shift"]
 
 

@@ -1,6 +1,6 @@
 """Unwrapping trajectories, and their squared displacements on the multiple-tau lags."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -54,9 +54,20 @@ class DisplacementSums(LevelSums):
 
     def __init__(self, ladder: Ladder, width: int, kinds: Sequence[Ints | slice] = (slice(None),)) -> None:
         super().__init__(ladder, 3 * len(kinds), (3, width))
-        self._kinds = kinds
-        self._buffers = np.empty((min(ladder.levels, BUFFERED_LEVELS), 3 * ladder.nlen, 3, width))
+        self._arrange(width, kinds)
+
+    def _arrange(self, width: int, kinds: Sequence[Ints | slice]) -> None:
+        self._kinds, self._shape = kinds, (3, width)
+        self._buffers = np.empty((min(self.ladder.levels, BUFFERED_LEVELS), 3 * self.ladder.nlen, 3, width))
         self._ends = [0] * len(self._buffers)
+
+    def rearrange(self, change: Callable[[Floats], Floats], width: int, kinds: Sequence[Ints | slice]) -> None:
+        """Take up other bodies. `change` gives their samples from those of the old, as (time, bodies, 3)."""
+        for level, rows in enumerate(self.history):
+            self.history[level] = (
+                change(rows.transpose(0, 2, 1)).transpose(0, 2, 1).copy() if len(rows) else np.zeros((0, 3, width))
+            )
+        self._arrange(width, kinds)
 
     def add_moves(self, moves: Floats) -> None:
         """Go on by moves of the shape (time, bodies, 3), which this may overwrite."""

@@ -1,9 +1,11 @@
 """Sums of lagged products over a stream that may have gaps and non-finite samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints, State, all_finite
-from lmpcorr.core.correlation.kernels import kernel_for
+from lmpcorr.core.correlation.kernels import Narrow, kernel_for
 from lmpcorr.core.correlation.pairs import Pairs
 
 _NEVER = 2**62
@@ -29,7 +31,7 @@ class LagSums:
         self._last_bad = np.full(nvalues, -1)
 
     def add(self, samples: Floats) -> None:
-        """Append samples of the shape (time, width, values)."""
+        """Append samples of the shape (time, width, values). The width may be less than there is room for."""
         with np.errstate(over="ignore", invalid="ignore"):
             self._kernel.add(self._finite(samples))
         self._length += len(samples)
@@ -58,15 +60,30 @@ class LagSums:
         """How many past samples later ones will be paired with."""
         return min(self._length, len(self._lags) - 1)
 
-    def history(self, part: slice) -> Floats:
-        """Those samples, for a part of the width."""
+    def history(self, places: Ints) -> Floats:
+        """Those samples, for some of the width."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._kernel.history(self.depth, part)
+            return self._kernel.history(self.depth, places)
 
-    def prime(self, history: Floats, part: slice) -> None:
+    def prime(self, history: Floats, places: Ints) -> None:
         """After `restore`: put back what `history` gave."""
         with np.errstate(over="ignore", invalid="ignore"):
-            self._kernel.prime(history, part)
+            self._kernel.prime(history, places)
+
+    def rearrange(self, width: int, leaving: Ints, swap: Callable[[Floats], Floats], order: Ints) -> None:
+        """Of the `width` in use, `swap` takes the histories of the leaving, and gives those that arrive.
+
+        `order` has the earlier place for each new one. The arrivals count on from `width`.
+        """
+        kernel = self._kernel
+        assert not isinstance(kernel, Narrow)
+        with np.errstate(over="ignore", invalid="ignore"):
+            arrivals = swap(kernel.history(None, leaving))
+            new = np.flatnonzero(order >= width)
+            kernel.replace(arrivals[:, order[new] - width], new)
+            moved = np.flatnonzero((order != np.arange(len(order))) & (order < width))
+            kernel.replace(kernel.history(None, order[moved]), moved)
+            kernel.resize(len(order))
 
     def state(self) -> State:
         """All but the history."""

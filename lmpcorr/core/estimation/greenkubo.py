@@ -1,5 +1,7 @@
 """The integral of an autocorrelation function, from a fit to the low end of the spectrum."""
 
+from __future__ import annotations
+
 import math
 import statistics
 from collections.abc import Sequence
@@ -43,7 +45,7 @@ class Flux:
     currents: int = 0
 
     @classmethod
-    def of(cls, series: BoundedSeries, currents: int = 0) -> "Flux":
+    def of(cls, series: BoundedSeries, currents: int = 0) -> Flux:
         width = series.rows.shape[1] // (1 + currents)
         moments = float(series.variance[:width].mean()), float(series.roughness[:width].mean())
         return cls(series.rows, series.block, series.count, *moments, currents)
@@ -52,14 +54,14 @@ class Flux:
     def width(self) -> int:
         return self.rows.shape[1] // (1 + self.currents)
 
-    def along(self, axes: Sequence[int]) -> "Flux":
+    def along(self, axes: Sequence[int]) -> Flux:
         """Some of the components."""
         return self._with(self.rows[:, [i * self.width + axis for i in range(1 + self.currents) for axis in axes]])
 
-    def combined(self, matrix: Floats) -> "Flux":
+    def combined(self, matrix: Floats) -> Flux:
         return self._with(self.rows @ matrix)
 
-    def _with(self, rows: Floats) -> "Flux":
+    def _with(self, rows: Floats) -> Flux:
         """The raw samples' moments are taken to change as those of the rows."""
 
         def moments(table: Floats) -> Floats:
@@ -72,7 +74,7 @@ class Flux:
         return replace(self, rows=rows, variance=variance * self.variance, roughness=roughness * self.roughness)
 
     @classmethod
-    def of_array(cls, samples: Floats, currents: Sequence[Floats] = ()) -> "Flux":
+    def of_array(cls, samples: Floats, currents: Sequence[Floats] = ()) -> Flux:
         for current in currents:
             if current.shape != samples.shape:
                 raise InputError(

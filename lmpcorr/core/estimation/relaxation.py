@@ -72,8 +72,10 @@ class Relaxation:
         C is linear between the lags, and fades out beyond `end`. Each frequency sees about `cycles` of its periods:
         later lags are too far apart for it, and would add only noise.
         """
-        fade = np.cos(np.pi / 2 * np.clip(self.lag / self.end() - 1, 0, 1)) ** 2
-        drops, widths = -np.diff(self.values * fade[:, None], axis=0), np.diff(self.lag)
+        fade = np.cos(np.pi / 2 * np.clip(self.lag / (end := self.end()) - 1, 0, 1)) ** 2
+        # What has not relaxed by the last lags is too slow for these frequencies, and to fade it would ring.
+        rest = self.values[self.lag >= end].mean(axis=0) if end >= self.lag[-1] / 2 else 0
+        drops, widths = -np.diff((self.values - rest) * fade[:, None], axis=0), np.diff(self.lag)
         phase = np.outer(omega, self.lag[:-1] + widths / 2)
         window = np.cos(np.pi / 2 * np.clip(phase / (np.pi * cycles) - 1, 0, 1)) ** 2
         found = (window * np.exp(1j * phase) * np.sinc(np.outer(omega, widths) / (2 * np.pi))) @ drops

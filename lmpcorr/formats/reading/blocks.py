@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.formats.correlation import MSD_TITLE
+from lmpcorr.core.units import UNITS
+from lmpcorr.formats.correlation import MSD_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.cells import Dialect
 from lmpcorr.formats.reading.kills import looks_cut, restart_in
 from lmpcorr.formats.reading.table import Rows
@@ -128,5 +129,11 @@ def _begin(block: Floats, titles: Sequence[str], bare_opening: bool) -> Rows:
         names = [str(i) for i in range(ncolumns)]
     if bare_opening and _is_correlation(block, titles):
         kind = "msd" if any(title.startswith(MSD_TITLE) for title in titles) else "correlation"
-        return Rows(["Index", "TimeDelta", "Ncount", *names[3:]], kind)
+        rows = Rows(["Index", "TimeDelta", "Ncount", *names[3:]], kind)
+        if titles and ROW_TITLE in titles[0]:
+            rows.units[1] = titles[0].partition(ROW_TITLE)[2].strip()
+            if (style := re.search(r" in (\w+) units", titles[0])) and (units := UNITS.get(style[1])):
+                square = f"{units.length_name}²" + f"/{units.time_name}²" * (kind != "msd")
+                rows.units |= dict.fromkeys(range(3, ncolumns), square)
+        return rows
     return Rows(["TimeStep", *(f"{name}:{row + 1}" for name in names[1:] for row in range(nrows))])

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from lmpcorr.core.measures import measure
+from lmpcorr.core.measures import is_a, measure
 from lmpcorr.errors import prefixed
 from lmpcorr.formats.colvar import bound
 from lmpcorr.formats.correlation import FUNCTION_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.cells import is_number, split
-from lmpcorr.formats.reading.labels import split_label
+from lmpcorr.formats.reading.labels import quantity, split_label
 from lmpcorr.formats.reading.table import Rows
-from lmpcorr.formats.reading.text import at_line
+from lmpcorr.formats.reading.text import at_line, shown
 from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
 from lmpcorr.formats.response import UNSURE
 
@@ -20,6 +20,17 @@ PRINT_TITLE = "# Fix print output"
 SERIES_TITLE = "# lmpcorr series "
 LONG_BLOCK = re.compile(r"# Timestep: \d+$")
 _LISTED = re.compile(r"# *col(?:umn|s?\.?)s? *(\d{1,6})(?: *- *(\d{1,6}))? *(?:-->|->|[:=]) *([^:]+)", re.I)
+#: i-PI's units, where it names none.
+_ATOMIC = {
+    "step": "",
+    "volume": "bohr^3",
+    "potential": "hartree",
+    "pressure": "hartree/bohr^3",
+    "stress": "hartree/bohr^3",
+}
+_STRESS, _VOIGT = re.compile(r"-{2,30} ?stress (\[\w+\]) ?-{2,30}"), ("xx", "yy", "zz", "yz", "xz", "xy")
+_TERMS = {"pres": "pressure", "temp": "temperature", "vol": "volume"}
+_TERMS |= dict.fromkeys(("vir", "pot", "kin", "tot", "enth", "lj", "coul"), "energy")
 #: With these a program begins its output, so another one in the same file begins another run.
 OPENING = re.compile(
     rf"#!\s*FIELDS|# Time-(averaged|correlated) data|{PRINT_TITLE}|#\"|&$|@ *TYPE|{LONG_BLOCK.pattern}|{RESPONSE_TITLE}"
@@ -66,7 +77,11 @@ def _xvg(above: Lines, ncolumns: int) -> Rows:
         name = legends.get(index, axes["y"] * (sets == 1))
         names += [name, *(f"{name} error{k + 1 if k else ''}".strip() for k in range(errors))]
     rows = Rows(names)
-    rows.units = dict.fromkeys(range(1, ncolumns), ",".join(re.findall(r"[(\[]([^()\[\]]+)[)\]]", axes["y"])))
+    listed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", axes["y"])
+    for i, name in enumerate(names[1:], 1):
+        # gmx energy lists the units of all its sets.
+        kind = next((kind for start, kind in _TERMS.items() if name.lower().startswith(start)), None)
+        rows.units[i] = ",".join([unit for unit in listed if kind and is_a(kind, unit)] or listed)
     return rows
 
 
@@ -83,6 +98,8 @@ def _splittings(text: str, separator: str | None) -> Iterator[list[str]]:
 
 def names_in(line: str, separator: str | None, ncolumns: int, nfilled: int) -> list[str] | None:
     """The line as names for `ncolumns` columns, of which the first `nfilled` are in use."""
+    # ASE's log has one title over six columns.
+    line = _STRESS.sub(lambda match: " ".join(f"stress_{part}{match[1]}" for part in _VOIGT), line)
     for cells in _splittings(line.lstrip("#%! ").rstrip(" "), separator):
         named = [cell for cell in cells if cell]
         fits = len(cells) in (ncolumns, nfilled) and 2 * len(named) >= len(cells)
@@ -135,11 +152,20 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
     bare = [line for line in texts if not line.startswith("#")]
     comments = [line for line in texts if line.startswith("#") and not line.startswith((PRINT_TITLE, "# Time-"))]
     if listed := _listed(comments, ncolumns):
-        return Rows(listed)
+        rows = Rows(listed)
+        if any("-->" in line for line in comments):
+            rows.units = {
+                i: _ATOMIC.get(quantity(name).partition("_")[0], "atomic units") for i, name in enumerate(listed)
+            }
+        return rows
     lines = [*comments[-1:], *bare[-1:]]
     found = next(filter(None, (_named(each, separator, ncolumns, nfilled) for each in (bare, comments, lines))), None)
     rows = found or Rows([""] * ncolumns)
     names = rows.names
+    if not found and texts and re.search(r"\w ?[(\[][^\W\d]", texts[-1]) and len(texts[-1].split()) > 2:
+        rows.notes.append(
+            f"{shown(texts[-1])} does not fit the {ncolumns} columns, so its names and units are not used"
+        )
     if any(LONG_BLOCK.match(line) for _, line in above):
         return Rows(["Time", *names[1:]], "correlation")
     if title := next((line for line in comments if line.startswith(SERIES_TITLE)), None):

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from lmpcorr.core.measures import measure
 
 _BRACKETED = re.compile(r"(.*?) *(?:\(([^()]+)\)|\[([^\[\]]+)\]|\{([^{}]+)\})")
-_TENSOR = re.compile(r"(.*?)[-_.( \[]?([xyz]{2})[)\]]?")
+_TENSOR = re.compile(r"(.*?)[-_.( \[]?([xyz]{2}|(?<![\d\[])[123]{2})[)\]]?")
+_AXES = str.maketrans("123", "xyz")
 
 
 def split_label(name: str) -> tuple[str, str]:
@@ -46,11 +47,12 @@ def clocks(names: Sequence[str]) -> list[int]:
 
 
 def tensors(names: Sequence[str]) -> dict[str, dict[str, int]]:
-    """By prefix, the columns of components such as Pxy, v_sxy or Pres-XY. yx stands in for xy."""
+    """By prefix, the columns of components such as Pxy, P12, v_sxy or Pres-XY. yx stands in for xy."""
     found: dict[str, dict[str, int]] = {}
     for i, name in enumerate(names):
-        if match := _TENSOR.fullmatch(quantity(name)):
-            found.setdefault(match[1], {}).setdefault("".join(sorted(match[2])), i)
+        # In c_p[12] the digits are one number.
+        if (match := _TENSOR.fullmatch(quantity(name))) and not re.search(r"[\[:]\d+\]?$|^\d+$", name):
+            found.setdefault(match[1], {}).setdefault("".join(sorted(match[2].translate(_AXES))), i)
     return found
 
 

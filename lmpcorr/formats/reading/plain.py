@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.measures import measure
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading import headers
 from lmpcorr.formats.reading.cells import Dialect, is_number, is_text, separator_of, split, uncommented
@@ -123,7 +124,12 @@ class _Reader:
             return False
         pairs = zip(["", *words], words, strict=False)
         names = ["" if is_number(before) else before for before, word in pairs if is_number(word)]
-        self.runs.append(Rows(names))
+        self.runs.append(rows := Rows(names))
+        # A unit follows its number, and is no name of the next.
+        behind = [words[i + 1 : i + 3] for i, word in enumerate(words) if is_number(word)]
+        rows.units = {
+            i: pair[0] for i, pair in enumerate(behind) if pair and measure(pair[0]) and not is_number(pair[-1])
+        }
         self._dialect, self._labelled = Dialect(None, len(names)), True
         return True
 

@@ -118,6 +118,8 @@ def spacing(table: Table, first: int = 0) -> tuple[float | None, str | None]:
     return usual, (
         f"{table._place(first + row + 1)}: uneven time steps: {table.names[found[0]]} goes from {time[row]:.12g} "
         f"to {time[row + 1]:.12g}, where the usual step is {usual:.8g}"
+        + "; with --run all, later rows replace those of the same or later steps"
+        * bool(steps[row] <= 0)
     )
 
 

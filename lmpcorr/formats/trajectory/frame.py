@@ -21,6 +21,8 @@ class Frame:
     line: int
     step: int | None = None
     time: float | None = None
+    #: Whether that is in the unit style's unit. Else it only shows whether the frames are even.
+    own_time: bool = True
     units: str | None = None
     #: The edges as columns, and the corner that they begin at, if the file has them.
     box: Floats | None = None
@@ -28,12 +30,14 @@ class Frame:
     periodic: Floats = field(default_factory=lambda: np.ones(3))
     #: Whether the atoms are in the same order in each frame, and their types may be chemical symbols.
     listed: bool = False
+    #: Further names of columns.
+    aliases: dict[str, str] = field(default_factory=dict)
 
     def has(self, *names: str) -> bool:
-        return all(name in self.names for name in names)
+        return all(name in self.names or name in self.aliases for name in names)
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
-        places = [self.names.index(name) for name in names]
+        places = [self.names.index(self.aliases.get(name, name)) for name in names]
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(self.rows, usecols=places, comments=None, ndmin=2)

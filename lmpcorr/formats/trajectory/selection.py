@@ -65,6 +65,8 @@ class Selection:
                 raise InputError("it does not give the atoms' masses; give --masses M,... with one for each type")
             weights = found
         self.bodies, self.natoms = Bodies(keys[order], weights[order], per, drift), len(order)
+        #: Whether a frame has lacked a column along z.
+        self.flat = False
         self._masses, self._seen, self._order = weights[order], ids, order
 
     def _ids(self, frame: Frame, known: dict[str, Floats]) -> Floats:
@@ -73,6 +75,7 @@ class Selection:
     def vectors(self, frame: Frame, *patterns: str) -> list[Floats]:
         """For each pattern an array of the shape (atoms, 3). A flat system may lack z."""
         names = [name for pattern in patterns for axis in "xyz" if frame.has(name := pattern.format(axis))]
+        self.flat = self.flat or not frame.has(patterns[0].format("z"))
         found = frame.numbers(names + ["id"] * frame.has("id"))
         if not np.array_equal(ids := self._ids(frame, found), self._seen):
             order = np.argsort(ids)

@@ -75,7 +75,10 @@ class Trajectory:
             found = consume(self._even(itertools.compress(self._all(), kept)))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-        self.notes.append(f"{self.path}: later frames replace {(~kept).sum()} of the same or later steps")
+        self.notes.append(
+            f"warning: {self.path}: its steps go back, as after a restart or reset_timestep, "
+            f"so later frames replace {(~kept).sum()} earlier ones"
+        )
         return found
 
     def _all(self) -> Iterator[Frame]:
@@ -117,6 +120,7 @@ class Trajectory:
             if time is not None and frame.time is not None and (frame.time > time or frame.step is None):
                 self._add_interval(frame, frame.time - time)
             self.count, self.last_step, self.has_steps, time = self.count + 1, step, frame.step is not None, frame.time
+            self._own_time = frame.own_time
             yield frame
         if self.count < 2:
             left = f"--skip {self._skip} leaves" if self._skip else "it has"
@@ -129,7 +133,7 @@ class Trajectory:
 
     def timestep(self, given: float | None) -> float | None:
         """The time for each step, or for each frame if they have no steps."""
-        own = self._span / self._timed / self.stride if self._timed else None
+        own = self._span / self._timed / self.stride if self._timed and self._own_time else None
         if given and own and not math.isclose(given, own, rel_tol=0.01):
             raise InputError(f"{self.path}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")
         return given or own

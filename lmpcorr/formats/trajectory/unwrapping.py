@@ -1,5 +1,7 @@
 """The moves of atoms from frame to frame, from any spelling of their coordinates."""
 
+import itertools
+
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
@@ -14,12 +16,22 @@ _NEAREST = 0.4
 _SPREAD = 1.5
 
 
+def _respelled(frame: Frame) -> None:
+    """Between walls, a coordinate is the same wrapped and unwrapped."""
+    for axis, periodic in zip("xyz", frame.periodic, strict=True):
+        for one, other in itertools.permutations((axis, f"{axis}u")) if not periodic else ():
+            if frame.has(one) and not frame.has(other) and any(frame.has(other.replace(axis, k)) for k in "xyz"):
+                frame.aliases[other] = one
+
+
 def _patterns(frame: Frame) -> list[str]:
     """At most one each of the wrapped coordinates and the unwrapped ones, or else one with the images."""
+    _respelled(frame)
     have = [each for each in ("{}", "{}s", "{}u", "{}su") if frame.has(*map(each.format, "xy"))]
-    have = [each for each in have if frame.has(each.format("z"))] or have
+    if any(map(frame.has, ("z", "zs", "zu", "zsu"))):
+        have = [each for each in have if frame.has(each.format("z"))]
     if not have:
-        raise at_line(frame.line, "this frame has no positions; dump x y z ix iy iz, or xu yu zu")
+        raise at_line(frame.line, "this frame has no positions of one kind; dump x y z ix iy iz, or xu yu zu")
     if frame.has("ix", "iy") and (frame.has("iz") or not frame.has(have[0].format("z"))):
         return [have[0], "i{}"]
     return [each for each in have if "u" not in each][:1] + [each for each in have if "u" in each][:1]

@@ -42,10 +42,11 @@ def _frame(comment: str, rows: list[str], line: int) -> Frame:
     if "pbc" in keys:
         frame.periodic = np.array([word[0] in "Tt1" for word in keys["pbc"].split()], float).reshape(3)
     # Other programs mean the size of a step by these words.
-    if (step := keys.get("timestep", keys.get("step", ""))).isdigit():
+    if (step := keys.get("timestep", keys.get("step", keys.get("i", ""))).rstrip(",")).isdigit():
         frame.step = int(step)
     if "time" in keys:
-        frame.time = float(keys["time"].rstrip(","))
+        # Only LAMMPS, which also writes the step, is known to give it in the run's unit.
+        frame.time, frame.own_time = float(keys["time"].rstrip(",")), "timestep" in keys and frame.step is not None
     return frame
 
 

@@ -3,9 +3,10 @@
 In the order in which LAMMPS calls them:
 
 1. `ave/time` and `ave/atom` take the sample. They must be native, because pressure and per-atom energy are
-   tallied only on steps that were booked ahead.
-2. `external` has the only callback that LAMMPS makes in the setup of every run.
-3. `python/invoke` calls back at the end of each sampled step.
+   tallied only on steps that were booked ahead. In a long run, a `Ring` may take the place of `ave/time`.
+2. `external` has the only callback that LAMMPS makes in the setup of every run. It comes on each step too, and
+   rests during a run whose end lmpcorr will see.
+3. `python/invoke` calls back at the end of each sampled step, or of each block.
 4. `ave/time` carries the user's ID, and copies the output, through a `compute slice` for each column.
 5. `halt` ends the run for `until`.
 
@@ -15,9 +16,12 @@ of 2 and 3, and a run's beginning is noticed on its first sampled step.
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_char_p, c_int, c_void_p
 from functools import partial
 from typing import TYPE_CHECKING
@@ -28,8 +32,10 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.invoke.clock import Callback, Clock
+from lmpcorr.host.invoke.ring import NEVER, Ring, block_of
+from lmpcorr.host.invoke.stage import Stage
 from lmpcorr.host.library import rows_view, view
-from lmpcorr.host.plan import VOLUME, Plan, Value, helper_id
+from lmpcorr.host.plan import VOLUME, Plan, Staged, Value, helper_id
 from lmpcorr.host.protocol import Client, Link, missed_steps, reset_error
 
 if TYPE_CHECKING:
@@ -38,11 +44,19 @@ if TYPE_CHECKING:
 _GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
 _MINIMIZING = 2
 _serial = itertools.count()
+#: A callback that does nothing, without Python.
+_NOTHING = ctypes.cast(ctypes.CDLL(None).abs, Callback)
 
 
 def _links_of(plan: Plan) -> tuple[object, ...]:
     fixes = [line for line in plan.helpers if line.startswith("fix")]
-    return bool(plan.values), bool(plan.atom_values), fixes, plan.halts
+    return (
+        bool(plan.values),
+        any(value.kind for value in plan.atom_values),
+        fixes,
+        plan.halts,
+        not block_of(plan, Link.BLOCK),
+    )
 
 
 class Chain(Link):
@@ -74,6 +88,12 @@ class Chain(Link):
         self._function = f"_lmpcorr_step_{next(_serial)}"
         self._on_step = shielded(self._on_end_of_step, self._fail)
         self._callback = Callback(shielded(self._on_force, self._fail))
+        self._set_callback = host.lammps.function("set_fix_external_callback", None, c_char_p, Callback, c_void_p)
+        #: Whether the run's end will be seen, and whether the callback of fix external is off for it.
+        self._watched = self._resting = False
+        self._block = block_of(client.plan, self.capacity) if host.may_buffer else 0
+        if staging := client.plan.staging:
+            self._stage = Stage(host.lammps, host.groups()[client.group].bit, staging, client.plan.atom_values)
         self._parts: list[tuple[str, str]] = []
         if earlier:
             # A fix that is defined again keeps its place in LAMMPS's order, unless its chain has other links.
@@ -104,15 +124,18 @@ class Chain(Link):
         plan, id = self.client.plan, self._id
         self._remove(self._nhelpers, keep_fixes=True)
         self._row: memoryview | None = None
-        every = f"{plan.nevery} 1 {plan.nevery}"
+        self._ring: Ring | None = None
+        #: The steps between two calls of python/invoke.
+        self._stride, every = plan.nevery, f"{plan.nevery} 1 {plan.nevery}"
         if plan.values:
             # compute slice leaves out its last index yet wants it to exist, hence the zero and the + 1.
-            words = [self._sampled(i, value) for i, value in enumerate(plan.values)] + [self._variable("zero", "0")]
-            self._add(f"fix {id('sample')} all ave/time {every} {' '.join(words)} start {plan.start}")
-            self._add(f"compute {id('row')} all slice 1 {len(words)} 1 f_{id('sample')}")
-        if plan.atom_values:
+            words, zero = [self._sampled(i, value) for i, value in enumerate(plan.values)], self._variable("zero", "0")
+            self._sampler = f"fix {id('sample')} all ave/time {every} {' '.join(words)} {zero} start {plan.start}"
+            self._add(self._sampler)
+            self._add(f"compute {id('row')} all slice 1 {len(words) + 1} 1 f_{id('sample')}")
+            self._ring = Ring(self._lammps, id("ring"), words, zero, self._add) if self._block else None
+        if words := [str(value) for value in plan.atom_values if value.kind]:
             # With a single value the fix would serve a vector, not an array.
-            words = [str(value) for value in plan.atom_values]
             self._add(f"fix {id('atoms')} {self.client.group} ave/atom {every} {' '.join(words)} vx")
         self._add_callbacks()
         store, self._fill = self._host.inspector.store(id("output"), math.prod(plan.shape), self._add)
@@ -142,10 +165,56 @@ class Chain(Link):
         setattr(sys.modules["__main__"], self._function, self._on_step)
         self._add(f"fix {id('output')} {self.NO_ATOMS} external pf/callback 1 {2**31 - 1}")
         lammps.command(f"fix_modify {id('output')} energy no virial no")
-        # fix external passes further arguments, which a C callback is free to ignore. The last must not be NULL.
-        set_callback = lammps.function("set_fix_external_callback", None, c_char_p, Callback, c_void_p)
-        set_callback(lammps.handle, id("output").encode(), self._callback, lammps.handle)
+        self._rest(False)
         self._add(f"fix {id('step')} all python/invoke {nevery} end_of_step {self._function}")
+
+    def _rest(self, resting: bool) -> None:
+        # fix external passes further arguments, which a C callback is free to ignore. The last must not be NULL.
+        handle, self._resting = self._lammps.handle, resting
+        self._set_callback(handle, self._id("output").encode(), _NOTHING if resting else self._callback, handle)
+
+    @property
+    def has_ring(self) -> bool:
+        return self._ring is not None and not self.lifted
+
+    @property
+    def buffers(self) -> bool:
+        return self._stride != self.client.plan.nevery
+
+    def buffer(self, steps: int) -> None:
+        """Before the setup of a run of so many steps, or with 0 before what a ring would not survive."""
+        plan, id, was = self.client.plan, self._id, self.buffers
+        long = steps >= 2 * self._block * plan.nevery and self._step.value >= plan.start
+        if not self._ring or not (long or was):
+            return
+        with self._lammps.streams.hushed():
+            if long and self._ring.turn_on(plan.nevery, self._block):
+                self._stride = self._block * plan.nevery
+                self._lammps.command(f"fix {id('sample')} all ave/time {NEVER} 1 {NEVER} v_{id('zero')} v_{id('zero')}")
+            elif was:
+                self._stride = plan.nevery
+                self._ring.turn_off()
+                self._lammps.command(self._sampler)
+            if was != self.buffers:
+                self._lammps.command(f"fix {id('step')} all python/invoke {self._stride} end_of_step {self._function}")
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Around a run that has a single setup."""
+        self._watched = True
+        try:
+            yield
+        finally:
+            self._watched = False
+            if self._resting:
+                self._rest(False)
+                self._seen = self._step.value
+
+    def catch_up(self) -> None:
+        """Right after a run that LAMMPS has ended in good order."""
+        if self._watched and self.buffers and self._next <= self._step.value and not self._host.failure:
+            self._sample(self._step.value)
+            self.flush()
 
     def _sampled(self, position: int, value: Value) -> str:
         """ave/time takes no array element, and gives 0 for an index out of range. A variable does better."""
@@ -214,6 +283,9 @@ class Chain(Link):
         self._seen, self._slack = step, min(self._slack, self._minimizing)
         if step >= self._interrupts.due and self._interrupts.poll(step):
             self._host.end_run()
+        # Ctrl-C is then noticed by python/invoke alone.
+        if self._watched and self._stride <= 4 * self._interrupts.pace:
+            self._rest(True)
 
     def _on_setup(self, step: int) -> None:
         # After a plain lmp's `unfix` of the user's ID, the helpers stay until the driver is next used.
@@ -250,7 +322,7 @@ class Chain(Link):
             self._on_setup(step)
         if self._idle or self._host.failure or step == self._first.value or self._clock.replays:
             return
-        if step == self._next:
+        if step == self._next or (step > self._next and self.buffers):
             self._sample(step)
         elif step > self._next or (self._displaced and self.client.has_samples):
             raise reset_error(self._next - self.client.plan.nevery, self._first.value)
@@ -261,7 +333,13 @@ class Chain(Link):
             self._host.end_run()
 
     def _sample(self, step: int) -> None:
-        if width := self._width:
+        count, nevery, room = 1, self.client.plan.nevery, self.capacity
+        if self.client.plan.staging:
+            self._stage.record(self._count, self.atom_values, self._count + (self._due - step) // nevery + 1)
+        if self._ring and self._stride != nevery:
+            count, room = (step - self._next) // nevery + 1, room - self._block
+            self._ring.read(self._samples[self._count : self._count + count])
+        elif width := self._width:
             address = self._compute_row()
             if self._row is None:
                 self._row = view(address, (width,)).data
@@ -269,9 +347,9 @@ class Chain(Link):
             for position, value in self._unchecked:
                 if not self._row[position]:
                     self._check_length(value)
-        self._count += 1
-        self._next += self.client.plan.nevery
-        if step >= self._due or self._count == self.capacity or self._next > self._clock.last.value:
+        self._count += count
+        self._next += count * nevery
+        if step >= self._due or self._count >= room or self._next > self._clock.last.value:
             self.flush()
 
     def _check_length(self, value: Value) -> None:
@@ -293,8 +371,11 @@ class Chain(Link):
 
     def atom_values(self) -> Floats:
         address = self._extract_fix(self._lammps.handle, self._id("atoms").encode(), _PERATOM, _ARRAY, 0, 0)
-        shape = self._lammps.setting("nlocal"), len(self.client.plan.atom_values) + 1
+        shape = self._lammps.setting("nlocal"), sum(bool(value.kind) for value in self.client.plan.atom_values) + 1
         return rows_view(address, shape)[:, :-1]
+
+    def staged(self, count: int) -> Staged:
+        return self._stage.staged()
 
     def _set_flag(self, halting: bool) -> None:
         name = "set_string_variable" if hasattr(self._lammps.lmp.lib, "lammps_set_string_variable") else "set_variable"

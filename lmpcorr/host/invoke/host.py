@@ -52,6 +52,10 @@ class InvokeHost(Host):
     def inspector(self) -> Trials | Layout:
         return Trials(self.lammps) if Trials.fits(self.lammps) else Layout(self.lammps)
 
+    @property
+    def may_buffer(self) -> bool:
+        return isinstance(self.inspector, Trials) and not self.kokkos
+
     def chains(self) -> list[Chain]:
         return [link for link in self.links().values() if isinstance(link, Chain)]
 
@@ -70,6 +74,9 @@ class InvokeHost(Host):
 
     def settle(self) -> None:
         """After each command: allow further runs, and raise what has ended this one."""
+        for link in self._links.values():
+            assert isinstance(link, Chain)
+            link.catch_up()
         if self._time_left is not None:
             left, self._time_left = float(self.ranks.max(self._time_left)), None
             self.lammps.command(f"timer timeout {math.ceil(left) if left > 0 else 'off'}")

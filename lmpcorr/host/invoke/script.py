@@ -112,7 +112,8 @@ class Script:
         name = head[0] if head else ""
         # A jump among the commands of `run ... every` takes effect after the run.
         jumps = name == "run" and "every" in head and self._files and re.search(r"""["'\s]jump\s""", text)
-        with self._watch.around(head):
+        with self._watch.around(head) as forced:
+            line = f"{text} pre yes" if forced else line
             line = re.sub(r"""(?<=["'\s])jump\s""", f"variable {_JUMP} index ", text) if jumps else line
             self._lammps.run("command", line)
             self._host.settle()

@@ -30,7 +30,7 @@ class Trials:
     def fits(lammps: Library) -> bool:
         """Whether this LAMMPS survives errors, and has vector variables of plain numbers."""
         if lammps.exceptions:
-            _define_vector(_TRIAL, 2, lammps.command)
+            define_vector(_TRIAL, "[0,0]", lammps.command)
             try:
                 lammps.value_of(f"$(v_{_TRIAL}[2])")
             except InputError:
@@ -104,7 +104,7 @@ class Trials:
 
     def store(self, name: str, length: int, add: Callable[[str], None]) -> tuple[str, Callable[[Floats], None]]:
         """A vector variable: its name as an input, and how to fill it. LAMMPS hands out the numbers themselves."""
-        _define_vector(name, length + 1, add)
+        define_vector(name, f"[{','.join('0' * (length + 1))}]", add)
         extract = self._lammps.function("extract_variable", c_void_p, c_char_p, c_char_p)
 
         def fill(numbers: Floats) -> None:
@@ -113,12 +113,12 @@ class Trials:
         return f"v_{name}", fill
 
 
-def _define_vector(name: str, length: int, command: Callable[[str], None]) -> None:
+def define_vector(name: str, formula: str, command: Callable[[str], None]) -> None:
     """Between plain variables. When one is deleted, some versions leave a copy of the last in the slot that falls
     free, and two vector variables would then share their numbers."""
     for i in range(4):
         command(f"variable {name}_{i} equal 0")
-    command(f"variable {name} vector [{','.join('0' * length)}]")
+    command(f"variable {name} vector {formula}")
     command(f"variable {name}_end equal 0")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from lmpcorr.errors import InputError, prefixed
@@ -13,6 +13,7 @@ from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.values import Resolver
 
 if TYPE_CHECKING:
+    from lmpcorr.host.invoke.chain import Chain
     from lmpcorr.host.invoke.host import InvokeHost
 
 #: These change the step.
@@ -22,6 +23,12 @@ _NEED_FIXES = ("run", "minimize", "rerun", "write_restart", "write_data", "write
 _NAME_FIXES = ("fix", "compute", "thermo_style", "dump")
 #: These leave the system as it is.
 _IDLE = ("", "print", "variable", "next", "label", "thermo")
+#: These do not initialize LAMMPS.
+_HARMLESS = (
+    *_IDLE,
+    *("jump", "echo", "log", "shell", "timer", "restart", "set", "group", "region", "timestep"),
+    *("thermo_modify", "dump_modify", "fix_modify", "compute_modify", "pair_coeff", "neigh_modify"),
+)
 
 
 def suffix_in(flags: list[str]) -> bool:
@@ -46,6 +53,8 @@ class Watch:
         self._changed: set[str] = set()
         #: Whether a command may have changed the system since then.
         self._stale = True
+        #: Whether a ring was turned off since the last setup.
+        self._unprepared = False
         self._warned: set[str] = set()
         self._lifted: dict[str, list[str]] = {}
 
@@ -83,8 +92,8 @@ class Watch:
         return True
 
     @contextmanager
-    def around(self, head: list[str]) -> Iterator[None]:
-        """Around a command that LAMMPS carries out."""
+    def around(self, head: list[str]) -> Iterator[bool]:
+        """Around a command that LAMMPS carries out. It gives whether that is a run which must not skip its setup."""
         name, *arguments = head or [""]
         if name in _NEED_FIXES or name in _NAME_FIXES:
             text = " ".join(arguments)
@@ -93,7 +102,13 @@ class Watch:
         self._stale = name != "run" and (self._stale or name not in _IDLE)
         step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
-            yield
+            chains = [] if name in _HARMLESS else self._host.chains()
+            plain = name == "run" and "every" not in arguments
+            forced = self._buffer([chain for chain in chains if chain.has_ring], name, arguments if plain else [])
+            with ExitStack() as stack:
+                for chain in chains if plain else ():
+                    stack.enter_context(chain.watched())
+                yield forced
             for chain in self._host.chains() if name in ("run", "rerun") else ():
                 chain.end(step)
             return
@@ -106,7 +121,7 @@ class Watch:
                 self._lifted[chain.client.id] = fixes[fixes.index(chain.client.id) + 1 :]
                 chain.lift()
         try:
-            yield
+            yield False
         finally:
             # A new chain has zeros in f_ID until its next output, so one that had an output waits for a run.
             self._restore([chain.client.id for chain in chains if not chain.has_output])
@@ -114,6 +129,25 @@ class Watch:
                 chain.displace(step)
                 if chain.displaced and not chain.client.has_samples and not chain.lifted:
                     chain.build()
+
+    def _buffer(self, chains: list[Chain], name: str, run: list[str]) -> bool:
+        """Turn the rings on or off. `run` has the arguments of a run with a single setup."""
+        skips = bool(re.search(r"\bpre (?!yes|on|true|1)", " ".join(run)))
+        if chains and not skips:
+            steps = self._steps_of(run[0]) - self._lammps.step * ("upto" in run) if run else 0
+            for chain in chains:
+                self._unprepared |= chain.buffers
+                chain.buffer(steps)
+        forced = skips and self._unprepared
+        self._unprepared &= name not in ("run", "minimize", "rerun")
+        return forced
+
+    def _steps_of(self, word: str) -> int:
+        """0 unless it is a number, or a variable that gives the same when LAMMPS evaluates it again."""
+        variable = self._host.variables().get(word.strip("${}")) if word.startswith("$") else None
+        if variable and (variable.style == "index" or re.fullmatch(r"[-+*/^.e\d ()]+", variable.formula)):
+            word = self._lammps.value_of(word)
+        return int(word) if re.fullmatch("[0-9]{1,18}", word) else 0
 
     def _restore(self, ids: list[str]) -> None:
         for chain in self._host.chains() if ids else ():

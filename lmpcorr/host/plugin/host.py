@@ -174,7 +174,7 @@ class PluginLink(Link):
 
 class PluginHost(Host):
     route = "plugin"
-    keeps_records = stages = True
+    keeps_records = True
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)

@@ -58,6 +58,7 @@ class Stage {
   }
 
  private:
+  static constexpr int64_t IDLE = int64_t{1} << 31;
   bool changed = false;
   size_t room = 0;
   std::string layout;
@@ -70,14 +71,17 @@ class Stage {
 
   void begin()
   {
-    // Slots of atoms that have left would go on travelling.
-    changed = counts.empty() || rows.size() - members.size() > rows.size() / 16;
-    if (changed) {
+    const size_t used = since.size() - std::count(since.begin(), since.end(), IDLE);
+    changed = counts.empty() || used != members.size();
+    if (counts.empty() || rows.size() - members.size() > rows.size() / 16) {
+      changed = true;
       layout.clear();
       rows.clear();
+      members.clear();
       slot_of_id.clear();
     }
-    since.assign(rows.size(), 0);
+    since.assign(rows.size(), IDLE);
+    for (auto [place, slot] : members) since[slot] = 0;
     counts.clear();
     boxes.clear();
   }
@@ -112,21 +116,21 @@ class Stage {
       if (!(atom.mask[i] & groupbit)) continue;
       const double mass = !masses ? 1.0 : atom.rmass_flag ? atom.rmass[i] : atom.mass[atom.type[i]];
       const Identity who{molecules ? atom.molecule[i] : atom.tag[i], atom.tag[i], mass};
-      if (!holds(slot_at[i], who)) slot_at[i] = find(who, sample);
+      if (!holds(slot_at[i], who)) slot_at[i] = find(who);
+      if (since[slot_at[i]] == IDLE) since[slot_at[i]] = sample, changed = true;
       members.emplace_back(i, slot_at[i]);
     }
   }
 
   bool holds(size_t slot, const Identity &who) const { return slot < rows.size() && rows[slot] == who; }
 
-  unsigned find(const Identity &who, int64_t sample)
+  unsigned find(const Identity &who)
   {
     unsigned &slot = slot_of_id.try_emplace(who.id, rows.size()).first->second;
     if (holds(slot, who)) return slot;
     slot = rows.size();
     rows.push_back(who);
-    since.push_back(sample);
-    changed = true;
+    since.push_back(IDLE);
     return slot;
   }
 

@@ -1,0 +1,63 @@
+"""Rows that go from rank to rank, and a register of where things are. All here is collective."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpcorr.core.arrays import Ints
+from lmpcorr.host.ranks import Ranks
+
+
+def places_in(keys: Ints, wanted: Ints) -> tuple[Ints, NDArray[np.bool_]]:
+    """Where each of the wanted stands among the sorted keys, and whether it does."""
+    if not len(keys):
+        return np.zeros_like(wanted), np.zeros(len(wanted), bool)
+    places = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+    return places, keys.take(places) == wanted
+
+
+class Post:
+    """A way for one row to each of the `targets`. Rows arrive by rank, and in their order."""
+
+    def __init__(self, ranks: Ranks, targets: Ints) -> None:
+        self._ranks, self._order = ranks, np.argsort(targets, kind="stable")
+        self._sent = np.bincount(targets, minlength=ranks.size)
+        self.received = ranks.swap_counts(self._sent)
+
+    @property
+    def sources(self) -> Ints:
+        return np.repeat(np.arange(self._ranks.size), self.received)
+
+    def send(self, rows: NDArray[Any]) -> NDArray[Any]:
+        return self._ranks.exchange(rows.take(self._order, axis=0), self._sent, self.received)
+
+    def reply(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """A row back for each that arrived."""
+        answers = self._ranks.exchange(rows, self.received, self._sent)
+        ordered = np.empty_like(answers)
+        ordered[self._order] = answers
+        return ordered
+
+
+class Register:
+    """A rank for each key. The entries are spread over all ranks, so that none holds many."""
+
+    def __init__(self, ranks: Ranks, keys: Ints, votes: Ints) -> None:
+        """A key that several ranks name goes to the one with the most votes. `won` tells which this rank got."""
+        self._ranks, post = ranks, Post(ranks, keys % ranks.size)
+        named, weights = post.send(np.column_stack([keys, votes])).T
+        order = np.lexsort((-weights, named))
+        self._keys, firsts = np.unique(named[order], return_index=True)
+        self._entries = post.sources[order[firsts]]
+        self.won = post.reply(self._entries[self._keys.searchsorted(named)]) == ranks.rank
+
+    def enter(self, keys: Ints, ranks: Ints) -> None:
+        named, entries = Post(self._ranks, keys % self._ranks.size).send(np.column_stack([keys, ranks])).T
+        self._entries[self._keys.searchsorted(named)] = entries
+
+    def find(self, keys: Ints) -> Ints:
+        """−1 for an unknown key."""
+        post = Post(self._ranks, keys % self._ranks.size)
+        places, known = places_in(self._keys, post.send(keys))
+        return post.reply(np.append(self._entries, -1)[np.where(known, places, -1)])

@@ -1,0 +1,71 @@
+"""Histories follow their atoms from rank to rank, and the results do not depend on where they are."""
+
+import json
+
+import numpy as np
+import pytest
+from simulation import MIXTURE, assert_same_blocks
+
+#: Free atoms, whose paths are the same on any number of ranks.
+GAS = MIXTURE.replace("lj/cut 2.0", "zero 0.5").replace("* * 1.0 1.0", "* *").replace("0 3 0 3 0 3", "0 8 0 3 0 3")
+GAS += "velocity all scale 0.3\nwrite_restart start\n"
+AGAIN = """
+processors * 1 1
+read_restart {}
+pair_style zero 0.5
+pair_coeff * *
+neigh_modify every 1 delay 0 check yes
+fix nve all nve
+variable f atom 0.2*sin(id+step/40)
+fix push all addforce v_f 0 v_f
+"""
+STYLES = {
+    "v": "ave/vacf/py 1 70 300 ave running drift subtract",
+    "one": "ave/vacf/py 1 60 300 per molecule weight mass",
+    "short": "ave/correlate/atom/py 1 5 300 vx q fz type upper ave running",
+    "m": "ave/msd/py 1 300",
+    "mol": "ave/msd/py 2 300 per molecule drift subtract",
+}
+FIXES = "".join(f"fix {id} all {style} file {id} format %.17g checkpoint 600 {id}.ck\n" for id, style in STYLES.items())
+
+
+@pytest.mark.parametrize(
+    "scene",
+    ["", "change_box all x scale 3 boundary p p p", "comm_style tiled\nfix b all balance 100 0.9 rcb"],
+    ids=["a flow", "a slab", "balanced"],
+)
+def test_any_number_of_ranks_gives_the_same(sim, scene):
+    sim.run(GAS)
+    script = f"{AGAIN.format('start')}{scene}\n{FIXES.replace('checkpoint', 'resume no checkpoint')}"
+    sim.run(script + "run 1800")
+    alone = {id: sim.blocks(id) for id in STYLES}
+    sim.run(script + "run 1200\nwrite_restart half", 3)
+    sim.run(AGAIN.format("half") + FIXES + "run 600", 2)
+    for id in STYLES:
+        assert_same_blocks(sim.blocks(id), alone[id], 1e-9)
+
+
+def test_homes_follow_a_flow_and_keep_their_share(sim):
+    sim.run(GAS)
+    flow = AGAIN.format("start") + "velocity all set 0.2 0 0 units box\n"
+    sim.program(
+        f"""
+        lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none"])
+        lmp.commands_string({flow!r})
+        driver = lmpcorr.attach(lmp)
+        fix, mix = driver.ave_vacf("v", 1, 60, 1000), driver.transport("mix", "mixture", 1, 6000)
+        stream, ranks = fix.parts[1]._stream, fix.ranks
+        first = set(stream.keys)
+        lmp.command("run 6000")
+        here = set(lmp.numpy.extract_atom("id")[: lmp.extract_setting("nlocal")])
+        stayed, at_home = ranks.sum([len(first & here), len(set(stream.keys) & here)]) / stream.natoms
+        assert stayed < 0.3 and at_home > 0.8, (stayed, at_home)
+        assert stream.width <= stream.homes.capacity < 0.5 * stream.natoms
+        own = [each["diffusion"]["value"] for each in mix.result.report["species"]]
+        ranks.on_root(lambda: np.savetxt(f"D{{ranks.size}}", own))
+        """,
+        3,
+    )
+    sim.run(flow + "fix mix all transport/py mixture 1 6000 file mix\nrun 6000")
+    alone = [each["diffusion"]["value"] for each in json.loads(sim.read("mix"))["species"]]
+    assert np.allclose(sim.table("D3").ravel(), alone, rtol=1e-8)
