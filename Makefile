@@ -36,10 +36,9 @@ lint: .venv/ready
 benchmark: $(VENVS)
 	.venv/bin/pip install --quiet -e ".[benchmark]"
 	for name in correlate files trajectories vacf long overhead calibration liquid stopping exact materials heat response; do .venv/bin/python benchmarks/$$name.py; done
-	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/vacf.py
-	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/long.py msd
-	$(if $(SYSTEM_LAMMPS),for name in correlate vacf long overhead; do .venv-system/bin/python benchmarks/$$name.py; done)
-	$(if $(SYSTEM_LAMMPS),for name in vacf.py 'long.py msd'; do mpirun -n 2 .venv-system/bin/python benchmarks/$$name; done)
+	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/overhead.py
+	$(if $(SYSTEM_LAMMPS),for name in correlate long overhead traffic; do .venv-system/bin/python benchmarks/$$name.py; done)
+	$(if $(SYSTEM_LAMMPS),mpirun -n 2 .venv-system/bin/python benchmarks/overhead.py)
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -6,17 +6,17 @@ import tempfile
 from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
 
 CASES = [
-    (200, "auto", {"plugin": 1.5}),
+    (200, "auto", {"plugin": 1.5, "invoke": 1}),
     (2000, "auto", {"plugin": 6}),
     (10000, "full", {"plugin": 80, "invoke": 8}),
 ]
 
 
-def compare(system, arguments, steps, turns):
+def compare(system, arguments, steps, turns, setup=False):
     (native, _), (ours, driver) = system(), system()
     native.command(f"fix a all ave/correlate {arguments.format('native')}")
     driver.fix(f"a all ave/correlate/py {arguments.format('ours')}")
-    return side_by_side([native, ours], steps, turns)
+    return side_by_side([native, ours], steps, turns, setup)
 
 
 def main():
@@ -30,7 +30,7 @@ def main():
 
     for nlags, type, targets in CASES:
         steps = 20000 if type == "full" else 100000
-        native, ours = compare(small, f"1 {nlags} 20000 c_p[*] type {type} ave running", steps, 7)
+        native, ours = compare(small, f"1 {nlags} 20000 c_p[*] type {type} ave running", steps, 7, setup=True)
         times = f"{1e6 * statistics.median(native):.3g} against {1e6 * statistics.median(ours):.3g} µs a step"
         name = f"32 atoms, {nlags} lags, {type}: native ÷ ours ({times})"
         report(name, median_ratio(native, ours), "×", least=targets.get(driver.route))

@@ -1,9 +1,8 @@
-"""ave/correlate/long/py against LAMMPS's own fix, and what ave/msd/py adds to a run (alone with `msd`)."""
+"""ave/correlate/long/py against LAMMPS's own fix, and its memory with ave/msd/py."""
 
 import statistics
-import sys
 
-from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
+from measure import median_ratio, peak_mib, report, seconds, side_by_side, small
 
 
 def memory():
@@ -23,23 +22,11 @@ def against_native():
         if native.has_style("fix", "ave/correlate/long"):
             native.command(f"fix a all ave/correlate/long 1 20000 c_p[*] type {type}")
             driver.fix(f"a all ave/correlate/long/py 1 20000 c_p[*] type {type}")
-            theirs, mine = side_by_side([native, ours], 100_000, 15)
+            theirs, mine = side_by_side([native, ours], 100_000, 15, setup=True)
             times = f"{1e6 * statistics.median(theirs):.3g} against {1e6 * statistics.median(mine):.3g} µs a step"
             report(f"32 atoms, {type}: native ÷ ours ({times})", median_ratio(theirs, mine), "×", least=least)
 
 
-def msd():
-    (plain, _), (ours, driver) = liquid(10), liquid(10)
-    driver.msd("m", 10, 2000)
-    seconds(plain, 1000), seconds(ours, 1000)
-    # The end of a run ends a block of samples, so very short turns would measure something else.
-    base, slow = side_by_side([plain, ours], 160, 125)
-    name = f"MSD of 4,000 atoms every 10 steps, {plain.extract_setting('world_size')} rank(s): added to the plain run"
-    report(name, added(slow, base), "%", most=3)
-
-
 if __name__ == "__main__":
-    if sys.argv[1:] != ["msd"]:
-        memory()
-        against_native()
-    msd()
+    memory()
+    against_native()

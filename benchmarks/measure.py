@@ -55,18 +55,18 @@ def small():
     return lmp, driver
 
 
-def seconds(lmp, steps):
+def seconds(lmp, steps, setup=False):
     started = time.perf_counter()
-    lmp.command(f"run {steps} post no" + (" pre no" if getattr(lmp, "has_run", False) else ""))
+    lmp.command(f"run {steps} post no" + (" pre no" if getattr(lmp, "has_run", False) and not setup else ""))
     lmp.has_run = True
     return time.perf_counter() - started
 
 
-def side_by_side(instances, steps, turns):
+def side_by_side(instances, steps, turns, setup=False):
     """Seconds for each step of each instance. They take turns, so that they meet the same noise."""
     for lmp in instances:
         seconds(lmp, 0)
-    times = [[seconds(lmp, steps) for lmp in instances] for _ in range(turns)]
+    times = [[seconds(lmp, steps, setup) for lmp in instances] for _ in range(turns)]
     return [[turn[i] / steps for turn in times] for i in range(len(instances))]
 
 

@@ -1,26 +1,52 @@
-"""What fix transport/py viscosity adds to 200,000 steps of 4,000 atoms, fits included."""
+"""What each style adds to a run of 4,000 Lennard-Jones atoms. Also run it under `mpirun -n 2`.
 
-import time
+python benchmarks/overhead.py [vacf] [msd] [viscosity]
+"""
 
-from measure import added, liquid, report
+import sys
 
-STEPS, TURN = 200_000, 50
-
-
-def main():
-    (plain, _), (ours, driver) = liquid(10), liquid(10)
-    fix = driver.transport("eta", "viscosity", 5, 10_000)
-    times = {plain: [], ours: []}
-    # The two take short turns, to meet the same noise. Each output is then a run's last, and so has a fit,
-    # which is about twice the fits of one long run.
-    for turn in range(STEPS // TURN):
-        for lmp, spent in times.items():
-            started = time.perf_counter()
-            lmp.command(f"run {TURN} post no pre {'no' if turn else 'yes'}")
-            spent.append(time.perf_counter() - started)
-    report(f"{driver.route} route: added to the plain run", added(times[ours], times[plain]), "%", most=5)
-    report("  of which in Python, fits included", 100 * fix.result.seconds / sum(times[plain]), "%")
+from measure import added, liquid, report, seconds, side_by_side
 
 
-if __name__ == "__main__":
-    main()
+def compared(define, steps, turns, beside=""):
+    """The added per cent of each instance but the plain one, the route, and the ranks."""
+    runs = [liquid(10) for _ in range(2 + bool(beside))]
+    fix = define(runs[-1][1])
+    runs[-2][0].commands_string(beside)
+    for lmp, _ in runs:
+        seconds(lmp, 1000)
+    before = fix.seconds
+    # The end of a run ends a block of samples, so very short turns would measure something else.
+    base, *others = side_by_side([lmp for lmp, _ in runs], steps, turns)
+    own = 100 * (fix.seconds - before) / (steps * sum(base))
+    return [added(each, base) for each in others], own, runs[0][1].route, runs[0][0].extract_setting("world_size")
+
+
+def vacf():
+    (total,), own, *case = compared(lambda driver: driver.ave_vacf("v", 1, 500, 1000, ave="running"), 125, 80)
+    most = {("plugin", 1): 8, ("plugin", 2): 10, ("invoke", 2): 16}.get(tuple(case))
+    report(
+        "{} route, {} rank(s): VACF, 500 lags, every step".format(*case) + f" ({own:.1f} in the fix)",
+        total,
+        "%",
+        most=most,
+    )
+
+
+def msd():
+    (total,), own, *case = compared(lambda driver: driver.msd("m", 10, 1000), 250, 60)
+    report("{} route, {} rank(s): MSD every 10 steps".format(*case) + f" ({own:.1f} in the fix)", total, "%", most=4)
+
+
+def viscosity():
+    native = "variable V equal vol\nfix a all ave/time 5 1 5 c_thermo_temp v_V c_p[*]"
+    # Each output is a run's last, and so has a fit. One long run has fewer.
+    (theirs, total), own, *case = compared(
+        lambda driver: driver.transport("eta", "viscosity", 5, 10_000), 100, 190, native
+    )
+    report("{} route, {} rank(s): viscosity every 5 steps".format(*case) + f" ({own:.1f} in the fix)", total, "%")
+    report("  beyond LAMMPS's own fix ave/time of the same values", total - theirs, " points", most=1.5)
+
+
+for name in sys.argv[1:] or ("vacf", "msd", "viscosity"):
+    {each.__name__: each for each in (vacf, msd, viscosity)}[name]()

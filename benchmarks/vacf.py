@@ -1,4 +1,4 @@
-"""fix ave/vacf/py against a plain run and against a dump. Also run it under `mpirun -n 2`."""
+"""fix ave/vacf/py against a dump, with its memory and its scaling."""
 
 import statistics
 import subprocess
@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side
+from measure import liquid, median_ratio, peak_mib, report, seconds, side_by_side
 
 STEPS = 2500
 
@@ -64,18 +64,14 @@ def scaling():
 
 def main():
     (plain, _), (ours, driver) = liquid(10), liquid(10)
-    ranks, plugin = plain.extract_setting("world_size"), driver.route == "plugin"
     driver.ave_vacf("v", 1, 500, STEPS, ave="running")
     seconds(plain, 500), seconds(ours, 500)
-    base, slow = side_by_side([plain, ours], 25, 2 * STEPS // 25)
-    name = f"{driver.route} route, {ranks} rank(s), 4,000 atoms, 500 lags: added to the plain run"
-    report(name, added(slow, base), "%", most=12 if plugin else None)
-    if ranks == 1 and plugin:
-        extra = statistics.mean(slow) - statistics.mean(base)
-        report("what a dump and tidynamics add ÷ what we add", dump_and_tidynamics() / extra, "×", least=15)
-        for case in (("all", "1"), ("few", "0.01")):
-            subprocess.run([sys.executable, __file__, *case], check=True)
-        scaling()
+    base, slow = side_by_side([plain, ours], 125, 2 * STEPS // 125)
+    extra = statistics.mean(slow) - statistics.mean(base)
+    report("what a dump and tidynamics add ÷ what we add", dump_and_tidynamics() / extra, "×", least=15)
+    for case in (("all", "1"), ("few", "0.01")):
+        subprocess.run([sys.executable, __file__, *case], check=True)
+    scaling()
 
 
 if __name__ == "__main__":

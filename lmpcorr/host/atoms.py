@@ -38,6 +38,17 @@ class Box:
         return self._edges
 
 
+def with_images(x: Floats, image: NDArray[Any]) -> Floats:
+    """The positions, and the image flags in 10 bits each, of the shape (atoms, 4)."""
+    if image.itemsize == 8:
+        image = np.sum([((image >> 21 * axis) + 512) % 1024 << 10 * axis for axis in range(3)], axis=0)
+    rows = np.empty((len(x), 4))
+    # NumPy is slow along an axis as short as a row.
+    for axis, column in enumerate([*x.T, image]):
+        rows[:, axis] = column
+    return rows
+
+
 class Atoms:
     """Views without the ghost atoms. They are valid until LAMMPS goes on."""
 
@@ -47,20 +58,17 @@ class Atoms:
         self._types = {"id": tag, "molecule": tag, "image": image, "mask": "i4", "type": "i4"}
         self._own_masses = lammps.setting("rmass_flag") == 1
         self._nlocal = c_int.from_address(lammps.address("nlocal"))
-        self._wrapped = np.empty((0, 4))
-        self._views: dict[str, tuple[object, NDArray[Any]]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        address, nlocal = self._lammps.atom_address(self._lammps.handle, name.encode()), self._nlocal.value
-        shape = (nlocal, 3) if name in ("x", "v", "f") else (nlocal,)
-        if len(shape) == 2 and nlocal:
+        return self.whole(name, self._nlocal.value)
+
+    def whole(self, name: str, length: int) -> NDArray[Any]:
+        """The first rows of an array, up to LAMMPS's `nmax`."""
+        address = self._lammps.atom_address(self._lammps.handle, name.encode())
+        shape = (length, 3) if name in ("x", "v", "f") else (length,)
+        if len(shape) == 2 and length:
             address = c_void_p.from_address(address).value
-        # This runs on every sample, and LAMMPS seldom moves its arrays.
-        place, array = self._views.get(name, (None, None))
-        if array is None or place != (address, nlocal):
-            array = view(address, shape, self._types.get(name, "f8"))
-            self._views[name] = (address, nlocal), array
-        return array
+        return view(address, shape, self._types.get(name, "f8"))
 
     def attribute(self, name: str) -> Floats:
         array, column = ATTRIBUTES[name]
@@ -71,17 +79,7 @@ class Atoms:
         return self["mask"] & np.uint32(bit).astype(np.int32) != 0
 
     def wrapped(self) -> Floats:
-        """The positions, and the image flags in 10 bits each, of the shape (atoms, 4)."""
-        image, x = self["image"], self["x"]
-        if image.itemsize == 8:
-            image = np.sum([((image >> 21 * axis) + 512) % 1024 << 10 * axis for axis in range(3)], axis=0)
-        if len(self._wrapped) < len(x):
-            self._wrapped = np.empty((len(x) * 9 // 8, 4))
-        rows = self._wrapped[: len(x)]
-        # NumPy is slow along an axis as short as a row.
-        for axis, column in enumerate([*x.T, image]):
-            rows[:, axis] = column
-        return rows
+        return with_images(self["x"], self["image"])
 
     def fractions(self) -> Floats:
         """The unwrapped positions, in units of the box's edges."""
@@ -103,17 +101,6 @@ class Atoms:
             return self["rmass"]
         address = self._lammps.atom_address(self._lammps.handle, b"mass")
         return view(address, (self._lammps.setting("ntypes") + 1,)).take(self["type"])
-
-    def rows(self, places: Ints, staging: Staging) -> Ints:
-        """For each of these atoms: its key, its ID, and the bits of its mass.
-
-        The key is the molecule ID if molecules are followed, and else the atom ID.
-        """
-        rows = np.empty((len(places), 3), np.int64)
-        rows[:, 1] = self["id"].take(places)
-        rows[:, 0] = self["molecule"].take(places) if staging.molecules else rows[:, 1]
-        rows.view(float)[:, 2] = self.masses().take(places) if staging.masses else 1.0
-        return rows
 
 
 class Members:
@@ -149,8 +136,15 @@ class Members:
         return np.flatnonzero(self.atoms.within(self._bit))
 
     def roster(self) -> tuple[Ints, Ints]:
-        """Their places, and their rows."""
-        return (index := self.index()), self.atoms.rows(index, self.staging)
+        """Their places, and a row for each: its key, its ID, and the bits of its mass.
+
+        The key is the molecule ID if molecules are followed, and else the atom ID.
+        """
+        atoms, index = self.atoms, self.index()
+        rows = np.empty((len(index), 3), np.int64)
+        rows[:, 0], rows[:, 1] = atoms["molecule" if self.staging.molecules else "id"][index], atoms["id"][index]
+        rows.view(float)[:, 2] = atoms.masses()[index] if self.staging.masses else 1.0
+        return index, rows
 
 
 def fingerprint(ids: NDArray[Any]) -> int:

@@ -45,7 +45,7 @@ class Homes:
     """All methods are collective. Rows are those of `Members.roster`."""
 
     def __init__(self, ranks: Ranks, rows: Ints) -> None:
-        self._ranks, self._space = ranks, np.empty(0)
+        self._ranks = ranks
         keys, votes = np.unique(rows[:, 0], return_counts=True)
         self._register = register = Register(ranks, keys, votes)
         counts = ranks.sum(np.where(np.arange(ranks.size) == ranks.rank, register.won.sum(), 0))
@@ -56,13 +56,13 @@ class Homes:
         places = excess[: ranks.rank].sum() + np.arange(excess[ranks.rank])
         register.enter(keys[register.won][self.capacity :], np.cumsum(room).searchsorted(places, "right"))
         mine = Post(ranks, register.find(keys)[keys.searchsorted(rows[:, 0])]).send(rows)
-        # In the order in which they came, which on one rank is that of the samples.
+        # In the order in which they came, which is close to that of LAMMPS's arrays.
         _, firsts, bodies = np.unique(mine[:, 0], return_index=True, return_inverse=True)
         self._settle(mine[np.lexsort((mine[:, 1], firsts[bodies]))])
         self._seen_on = np.full(len(self._starts), ranks.rank)
 
     def _settle(self, rows: Ints) -> None:
-        self._rows, self._by_id = rows, np.argsort(rows[:, 1])
+        self.rows, self._by_id = rows, np.argsort(rows[:, 1])
         #: This home's atoms, in the order in which `collect` gives them. Those of a body stand together, by ID.
         self.keys, self.ids, bits = rows.T.copy()
         self.masses: Floats = bits.view(float)
@@ -82,43 +82,35 @@ class Homes:
         self._known = np.array([keys, homes])[:, np.argsort(keys)]
         return homes
 
-    def route(self, rows: Ints, slots: Ints | None = None) -> bool:
+    def route(self, rows: Ints, used: NDArray[np.bool_] | None = None) -> bool:
         """Take note of where the atoms are now. False if they are not the atoms that there were.
 
-        `slots` are the rows' places in the blocks to come. An atom may have rows on several ranks.
+        There is a row for each slot of the blocks to come, of which the `used` count. An atom may have rows on several
+        ranks. It is fastest if they begin with this home's `rows`.
         """
-        slots = np.arange(len(rows)) if slots is None else slots
-        columns, own = self._columns(rows)
-        guests = np.flatnonzero(~own)
-        self._post = Post(self._ranks, np.maximum(self._homes_of(rows[guests, 0]), 0))
-        self._guests, arrived = slots[guests], self._post.send(rows[guests])
-        self._arriving, found = self._columns(arrived)
-        columns = columns[own]
-        self._slots = np.full(len(self.ids), -1)
-        self._slots[columns] = slots[own]
-        self._away = np.flatnonzero(self._slots < 0)
-        self._in_order = self._ranks.size == 1 and np.array_equal(self._slots, np.arange(len(self.ids)))
-        same = (
-            found.all()
-            and np.array_equal(self._rows.take(columns, axis=0), rows.compress(own, axis=0))
-            and np.array_equal(self._rows.take(self._arriving, axis=0), arrived)
-            and np.bincount(self._arriving, minlength=len(self.ids))[self._away].all()
-        )
-        return not self._ranks.any(not same)
+        count, used = len(self.ids), np.ones(len(rows), bool) if used is None else used
+        self._slots, same = None, True
+        if np.array_equal(rows[:count], self.rows):
+            self._guests, self._away = count + used[count:].nonzero()[0], (~used[:count]).nonzero()[0]
+        else:
+            columns, own = self._columns(rows)
+            self._guests, slots = (used & ~own).nonzero()[0], (used & own).nonzero()[0]
+            self._slots = np.full(count, -1)
+            self._slots[columns[slots]] = slots
+            self._away, same = (self._slots < 0).nonzero()[0], np.array_equal(self.rows[columns[slots]], rows[slots])
+        guests = rows[self._guests]
+        self._post = Post(self._ranks, np.maximum(self._homes_of(guests[:, 0]), 0))
+        self._arriving, found = self._columns(arrived := self._post.send(guests))
+        same = same and bool(found.all()) and np.array_equal(self.rows[self._arriving], arrived)
+        return not self._ranks.any(not (same and np.bincount(self._arriving, minlength=count)[self._away].all()))
 
     def collect(self, block: Floats) -> Floats:
-        """From (time, slots, values) to (time, this home's atoms, values), which is valid until the next call."""
-        ntimes, nslots, nvalues = block.shape
-        if self._in_order:
-            return block[:, : len(self.ids)]
+        """From (time, slots, values), which it may change, to (time, this home's atoms, values)."""
         incoming = self._post.send(block.take(self._guests, axis=1).transpose(1, 0, 2)).transpose(1, 0, 2)
-        # Fresh pages of memory would cost more than the exchange.
-        if len(self._space) < (size := ntimes * len(self.ids) * nvalues):
-            self._space = np.empty(size + size // 16)
-        mine = self._space[:size].reshape(ntimes, len(self.ids), nvalues)
-        if nslots:
-            block.take(self._slots, 1, mine, "clip")
-        mine[:, self._away] = 0
+        if self._slots is None:
+            mine = block[:, : len(self.ids)]
+        else:
+            mine = np.pad(block, [(0, 0), (0, 1), (0, 0)])[:, self._slots]
         # An atom has one row at most from each rank.
         ends = np.cumsum(self._post.received[self._post.received > 0]).tolist()
         for start, end in zip([0, *ends], ends, strict=False):
@@ -157,5 +149,5 @@ class Homes:
             _ranges(starts[order], sizes[order]),
         )
         self._seen_on = bodies.of_each(where)
-        self._settle(atoms.of(self._rows[None])[0])
+        self._settle(atoms.of(self.rows[None])[0])
         return atoms, bodies

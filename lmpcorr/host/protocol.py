@@ -147,6 +147,10 @@ class Link(ABC):
         """During `take`, with `plan.staging`: its `count` samples of `plan.atom_values`."""
 
     @abstractmethod
+    def prefer(self, rows: Ints) -> None:
+        """From the next block on, give these atoms the first slots, in this order."""
+
+    @abstractmethod
     def halt(self) -> None:
         """End the current run after this step, and no later run."""
 

@@ -53,6 +53,8 @@ class AtomStream:
         self._members = Members(fix.host, fix.group, molecules=molecules, masses=masses)
         self.atoms, self.staging, self._block_numbers = self._members.atoms, self._members.staging, block_numbers
         self._lost: tuple[int, int] | None = None
+        #: Whether the latest block had finite values alone.
+        self.finite = True
         self.census()
 
     def census(self) -> None:
@@ -68,6 +70,8 @@ class AtomStream:
     def _count_bodies(self) -> None:
         self.bodies = Bodies(self.homes.keys, self.homes.masses, self.per, self._drift, self._ranks.sum)
         self.keys, self.width = self.bodies.keys, len(self.bodies.keys)
+        #: Whether the host knows their order.
+        self._told = False
 
     def at_home(self, values: Floats, step: int) -> Floats:
         """From values of the shape (local atoms, values) on this step to those of this home's atoms."""
@@ -96,12 +100,6 @@ class AtomStream:
         """Take the samples that the host has gathered."""
         if self._lost:
             self._give_up(*self._lost)
-        if self._stayed >= self._stay and self._ranks.size > 1:
-            self._routed, self._stayed = False, 0
-            if shifts := self.homes.follow(self._members.roster()[1]):
-                self._shift(*shifts)
-                self._count_bodies()
-        self._stayed += len(steps)
         with np.errstate(over="ignore", invalid="ignore"):
             flags = [staged.changed or not self._routed, not all_finite(staged.values)]
             *counts, changed, spoilt = self._ranks.sum([*staged.counts.tolist(), *flags]).tolist()
@@ -112,11 +110,21 @@ class AtomStream:
             if spoilt:
                 bad = self._ranks.max((~np.isfinite(staged.values)).any(axis=1).astype(int)) > 0
                 self._fix.warn_of(bad, self._names, steps[0])
+            self.finite = not spoilt
             self._deliver(self.homes.collect(staged.values))
+        self._stayed += len(steps)
+        if self._stayed >= self._stay and self._ranks.size > 1:
+            self._routed, self._stayed = False, 0
+            if shifts := self.homes.follow(self._members.roster()[1]):
+                self._shift(*shifts)
+                self._count_bodies()
+        if not self._told:
+            self._fix.link.prefer(self.homes.rows)
+            self._told = True
 
     def _route(self, staged: Staged, last_sample: int) -> bool:
-        slots, self._routed = np.flatnonzero(staged.since <= last_sample), True
-        return self.homes.route(staged.rows.take(slots, axis=0), slots)
+        self._routed = True
+        return self.homes.route(staged.rows, staged.since <= last_sample)
 
     def _give_up(self, step: int, count: int) -> NoReturn:
         # For good, as a Python program may catch the error and run on.

@@ -39,6 +39,7 @@ class AtomSums(Part):
         self._between = window.nfreq // window.nevery
         # Atoms may still come and go before the first sample, so nothing is allocated until then.
         self._sums: LagSums | None = None
+        self._latest: Floats
         self._announced = 0
         self._announce()
         #: For the plan.
@@ -52,12 +53,13 @@ class AtomSums(Part):
     def _shift(self, atoms: Shift, bodies: Shift) -> None:
         assert self._sums
         self._sums.rearrange(self._stream.width, bodies.leaving, bodies.arrivals, bodies.order)
+        self._latest = bodies.of(self._latest)
 
     def _add(self, block: Floats) -> None:
         assert self._sums
         block = self._stream.bodies.of(block, self._weighted)
-        self._sums.add(block)
-        self._latest = block[-1:]
+        self._sums.add(block, self._stream.finite)
+        self._latest = block[-1:].copy()
 
     def means(self) -> tuple[Ints, Floats]:
         """The count and the functions at each lag."""

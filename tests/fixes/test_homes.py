@@ -1,6 +1,7 @@
 """Histories follow their atoms from rank to rank, and the results do not depend on where they are."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from simulation import MIXTURE, assert_same_blocks
 
 #: Free atoms, whose paths are the same on any number of ranks.
 GAS = MIXTURE.replace("lj/cut 2.0", "zero 0.5").replace("* * 1.0 1.0", "* *").replace("0 3 0 3 0 3", "0 8 0 3 0 3")
-GAS += "velocity all scale 0.3\nwrite_restart start\n"
+GAS += "velocity all scale 0.3\nwrite_data start nocoeff\n"
 AGAIN = """
 processors * 1 1
 read_restart {}
@@ -29,13 +30,21 @@ STYLES = {
 FIXES = "".join(f"fix {id} all {style} file {id} format %.17g checkpoint 600 {id}.ck\n" for id, style in STYLES.items())
 
 
+def prepare(sim):
+    """Some IDs are far apart, and alike in their last bits."""
+    sim.run(GAS)
+    head, _, rest = sim.read("start").partition("Atoms")
+    sim.write("start", head + "Atoms" + re.sub(r"(?m)^(\d*3) ", lambda match: f"{int(match[1]) << 14} ", rest))
+    sim.run("atom_style full\natom_modify map hash sort 7 1.0\nread_data start\nwrite_restart start")
+
+
 @pytest.mark.parametrize(
     "scene",
     ["", "change_box all x scale 3 boundary p p p", "comm_style tiled\nfix b all balance 100 0.9 rcb"],
     ids=["a flow", "a slab", "balanced"],
 )
 def test_any_number_of_ranks_gives_the_same(sim, scene):
-    sim.run(GAS)
+    prepare(sim)
     script = f"{AGAIN.format('start')}{scene}\n{FIXES.replace('checkpoint', 'resume no checkpoint')}"
     sim.run(script + "run 1800")
     alone = {id: sim.blocks(id) for id in STYLES}
@@ -46,7 +55,7 @@ def test_any_number_of_ranks_gives_the_same(sim, scene):
 
 
 def test_homes_follow_a_flow_and_keep_their_share(sim):
-    sim.run(GAS)
+    prepare(sim)
     flow = AGAIN.format("start") + "velocity all set 0.2 0 0 units box\n"
     sim.program(
         f"""

@@ -30,10 +30,10 @@ class LagSums:
         self._first_bad = np.full(nvalues, _NEVER)
         self._last_bad = np.full(nvalues, -1)
 
-    def add(self, samples: Floats) -> None:
+    def add(self, samples: Floats, known_finite: bool = False) -> None:
         """Append samples of the shape (time, width, values). The width may be less than there is room for."""
         with np.errstate(over="ignore", invalid="ignore"):
-            self._kernel.add(self._finite(samples))
+            self._kernel.add(samples if known_finite else self._finite(samples))
         self._length += len(samples)
 
     def count(self) -> Ints:

@@ -28,7 +28,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.invoke.clock import Callback, Clock
@@ -335,7 +335,7 @@ class Chain(Link):
     def _sample(self, step: int) -> None:
         count, nevery, room = 1, self.client.plan.nevery, self.capacity
         if self.client.plan.staging:
-            self._stage.record(self._count, self.atom_values, self._count + (self._due - step) // nevery + 1)
+            self._stage.record(self._count, self.atom_values)
         if self._ring and self._stride != nevery:
             count, room = (step - self._next) // nevery + 1, room - self._block
             self._ring.read(self._samples[self._count : self._count + count])
@@ -376,6 +376,9 @@ class Chain(Link):
 
     def staged(self, count: int) -> Staged:
         return self._stage.staged()
+
+    def prefer(self, rows: Ints) -> None:
+        self._stage.prefer(rows)
 
     def _set_flag(self, halting: bool) -> None:
         name = "set_string_variable" if hasattr(self._lammps.lmp.lib, "lammps_set_string_variable") else "set_variable"

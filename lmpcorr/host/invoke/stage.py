@@ -1,99 +1,106 @@
-"""Gathers a block of per-atom samples without a word to other ranks, as plugin/stage.h does on its route."""
+"""Gathers a block of per-atom samples without a word to other ranks, as plugin/stage.h does on its route.
+
+A force step leaves the caches cold, and each call of NumPy is then slow. So a sample is only copied, and the atoms get
+their slots once for the whole block.
+"""
 
 from collections.abc import Callable, Sequence
+from ctypes import c_int
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.host.atoms import Atoms, Box
+from lmpcorr.host.atoms import Atoms, Box, with_images
 from lmpcorr.host.library import Library
 from lmpcorr.host.plan import IDLE, Staged, Staging, Value
+
+Arrays = list[NDArray[Any]]
+#: Makes one number of a row, such that two different rows practically never give the same.
+_MIXING = np.array([0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x1D8E4E27C47D124F])
 
 
 class Stage:
     def __init__(self, lammps: Library, bit: int, staging: Staging, values: Sequence[Value]) -> None:
-        self._wanted, self._words = values, " ".join(map(str, values))
-        self._atoms, self._box, self._bit, self._staging = Atoms(lammps), Box(lammps), bit, staging
-        self._names = ["id", "mask", *["molecule"] * staging.molecules]
-        self._values = np.zeros((0, 0, 0))
-        self._clear()
+        self._atoms, self._box, self._staging = Atoms(lammps), Box(lammps), staging
+        self._bit, self._wanted = np.uint32(bit).astype(np.int32), values
+        self._names = ["id", *["molecule"] * staging.molecules, *["mask"] * (bit != 1)]
+        self._arrays = {"vx vy vz": ["v"], "x y z image": ["x", "image"]}.get(" ".join(map(str, values)), [])
+        # LAMMPS moves its arrays only when they grow, unless Kokkos sorts them.
+        self._nmax, self._nlocal = (c_int.from_address(lammps.address(name)) for name in ("nmax", "nlocal"))
+        self._fleeting, self._room = lammps.setting("kokkos_active") == 1, 0
+        self._values, self._routes = np.zeros(0), b""
+        self.prefer(np.zeros((0, 3), np.int64))
 
-    def _clear(self) -> None:
-        self._layout: list[bytes] = []
-        self._slot_of: dict[tuple[int, ...], int] = {}
-        #: For each slot: its row, its first sample in this block, and its atom's place in LAMMPS's arrays, or −1.
-        self._rows, self._since, self._places = np.zeros((0, 3), np.int64), *np.zeros((2, 0), np.int64)
-        #: For each such place: what told its atom from others, and its slot or −1.
-        self._marks: list[np.ndarray] = []
-        self._slots = np.zeros(0, np.int64)
-        self._absent = self._places
+    def prefer(self, rows: Ints) -> None:
+        self._preferred = rows
+        #: A slot by the last bits of the ID. Some of the atoms that share them are hidden.
+        self._table = np.zeros(1 << (16 * len(rows)).bit_length(), np.int32)
+        self._table[rows[:, 1] & len(self._table) - 1] = np.arange(len(rows))
+        self._hidden = (self._table[rows[:, 1] & len(self._table) - 1] != np.arange(len(rows))).nonzero()[0]
 
-    def _begin(self) -> None:
-        if 16 * len(self._absent) > len(self._places):
-            self._clear()
-        since = np.where(self._places < 0, IDLE, 0)
-        self._changed = not len(since) or not np.array_equal(since == IDLE, self._since == IDLE)
-        self._since, self._counts, self._boxes = since, list[int](), list[Floats]()
-
-    def _assign(self, sample: int, marks: list[np.ndarray]) -> None:
-        """Only the places whose atoms have changed are looked at; those are few, unless LAMMPS has sorted them."""
-        kept = min(len(marks[0]), len(self._slots))
-        differs = np.zeros(kept, bool)
-        for now, before in zip(marks, self._marks, strict=False):
-            differs |= now[:kept] != before[:kept]
-        moved = differs.nonzero()[0]
-        left = np.concatenate([self._slots[moved], self._slots[kept:]])
-        self._places[left[left >= 0]] = -1
-        moved = np.concatenate([moved, np.arange(kept, len(marks[0]))])
-        self._slots, self._marks = np.resize(self._slots, len(marks[0])), [each.copy() for each in marks]
-        self._slots[moved] = -1
-        moved = moved[marks[1][moved] & np.uint32(self._bit).astype(np.int32) != 0]
-        rows = self._atoms.rows(moved, self._staging)
-        slots = np.array([self._slot_of.setdefault(row, len(self._slot_of)) for row in map(tuple, rows.tolist())], int)
-        if (more := len(self._slot_of) - len(self._places)) > 0:
-            self._rows = np.concatenate([self._rows, rows[slots >= len(self._places)][:more]])
-            self._since, self._places = (
-                np.append(each, [new] * more) for each, new in ((self._since, IDLE), (self._places, -1))
-            )
-        self._slots[moved], self._places[slots] = slots, moved
-        if len(woken := slots[self._since[slots] == IDLE]):
-            self._since[woken], self._changed = sample, True
-        self._absent = (self._places < 0).nonzero()[0]
-
-    def _sample(self, computed: Callable[[], Floats]) -> Floats:
-        if self._words in ("vx vy vz", "x y z image"):
-            return self._atoms["v"] if self._words[0] == "v" else self._atoms.wrapped()
-        columns = iter(computed().T if any(value.kind for value in self._wanted) else ())
-        return np.column_stack(
-            [next(columns) if each.kind else self._atoms.attribute(each.name) for each in self._wanted]
-        )
-
-    def record(self, sample: int, computed: Callable[[], Floats], most: int) -> None:
-        """`computed` gives the values that are no attributes. The block will have up to `most` samples."""
-        values = self._sample(computed)
+    def record(self, sample: int, computed: Callable[[], Floats]) -> None:
+        """`computed` gives the values that are no attributes."""
+        atoms, count = self._atoms, self._nlocal.value
         if not sample:
-            self._begin()
-        marks = [self._atoms[name] for name in self._names]
+            #: For each stretch of samples with the same atoms: its first, and their IDs, molecules and masses.
+            self._stretches: list[tuple[int, Arrays]] = []
+            self._samples, self._boxes, self._layout = list[Arrays](), list[Floats](), list[bytes]()
+        if not sample or self._nmax.value != self._room or self._fleeting:
+            self._room = self._nmax.value
+            self._views = [[atoms.whole(name, self._room) for name in names] for names in (self._names, self._arrays)]
+        marks, values = ([each[:count] for each in views] for views in self._views)
+        if not values:
+            columns = iter(computed().T if any(value.kind for value in self._wanted) else ())
+            values = [np.column_stack([next(columns) if v.kind else atoms.attribute(v.name) for v in self._wanted])]
         if self._staging.masses:
-            marks.append(self._atoms.masses())
+            marks.append(atoms.masses())
         if (layout := [each.tobytes() for each in marks]) != self._layout:
             self._layout = layout
-            self._assign(sample, marks)
-        nslots, (length, room, _) = len(self._places), self._values.shape
-        if nslots > room or sample >= length or (not sample and nslots < room // 2):
-            before = self._values[:sample, :nslots]
-            self._values = np.zeros((max(most, sample + 1), nslots + nslots // 32, values.shape[1]))
-            if sample:
-                self._values[:sample, : before.shape[1]] = before
-        row = self._values[sample]
-        if len(values):
-            values.take(self._places, 0, row[:nslots], "clip")
-        row[self._absent], row[nslots:] = 0, 0
-        self._counts.append(nslots - len(self._absent))
+            self._index = None if self._bit == 1 else (marks.pop(len(self._names) - 1) & self._bit).nonzero()[0]
+            self._stretches.append((sample, self._copies(marks)))
+        self._samples.append(self._copies(values))
         self._boxes.append(self._box.edges())
 
+    def _copies(self, arrays: Arrays) -> Arrays:
+        return [each.copy() if self._index is None else each.take(self._index, axis=0) for each in arrays]
+
+    def _slots(self) -> tuple[Ints, Ints]:
+        """The slots' rows, and the slot of each atom of each stretch."""
+        ids, *others = (np.concatenate(each) for each in zip(*(marks for _, marks in self._stretches), strict=True))
+        columns = {1: ids, 0: others[0]} if self._staging.molecules else {1: ids}
+        columns |= {2: others[-1].view(np.int64)} if self._staging.masses else {}
+        rows, slots = self._preferred, self._table.take(ids & len(self._table) - 1).astype(np.int64)
+        strange = np.full(len(ids), not len(rows))
+        for j, column in columns.items() if len(rows) else ():
+            strange |= rows[:, j].copy().take(slots) != column
+        places = strange.nonzero()[0]
+        found = np.empty((len(places), 3), np.int64)
+        found[:, 0], found.view(float)[:, 2] = ids[places], 1.0
+        for j, column in columns.items():
+            found[:, j] = column[places]
+        # An atom that has changed its molecule or its mass gets another slot.
+        _, firsts, kinds = np.unique(np.concatenate([rows[self._hidden], found]) @ _MIXING, True, True)
+        firsts -= len(self._hidden)
+        new = firsts >= 0
+        given = np.where(new, len(rows) + np.cumsum(new) - 1, np.append(self._hidden, 0)[np.minimum(firsts, 0) - 1])
+        slots[places] = given[kinds[len(self._hidden) :]]
+        return np.concatenate([rows, found[firsts[new]]]), slots
+
     def staged(self) -> Staged:
-        counts: Ints = np.array(self._counts)
-        return Staged(
-            self._rows, self._since, counts, np.array(self._boxes), self._values[: len(counts)], self._changed
-        )
+        (rows, slots), width = self._slots(), len(self._wanted)
+        shape = len(self._samples), len(rows), width
+        # Fresh pages of memory would cost more than the copying.
+        if len(self._values) < (size := shape[0] * shape[1] * width):
+            self._values = np.empty(size + size // 16)
+        values, since = self._values[:size].reshape(shape), np.full(len(rows), IDLE)
+        counts, end = np.empty(shape[0], np.int64), shape[0]
+        for start, (ids, *_) in reversed(self._stretches):
+            slots, own, places = slots[: len(slots) - len(ids)], slots[len(slots) - len(ids) :], np.full(len(rows), -1)
+            places[own], since[own], counts[start:end] = np.arange(len(ids)), start, len(ids)
+            for row, arrays in zip(values[start:end], self._samples[start:end] * bool(len(ids)), strict=False):
+                (with_images(*arrays) if len(arrays) > 1 else arrays[0]).take(places, 0, row, "clip")
+            values[start:end, (places < 0).nonzero()[0]], end = 0, start
+        before, self._routes = self._routes, rows.tobytes() + (since == IDLE).tobytes()
+        return Staged(rows, since, counts, np.array(self._boxes), values, before != self._routes)

@@ -30,8 +30,8 @@ class Channel(ctypes.Structure):
 
 class Block(ctypes.Structure):
     _fields_ = (
-        *((name, c_int64) for name in ("nslots", "room", "changed")),
-        *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values")),
+        *((name, c_int64) for name in ("nslots", "room", "changed", "npreferred", "stale")),
+        *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values", "preferred")),
     )
 
 

@@ -9,7 +9,7 @@ import weakref
 from ctypes import c_char_p, c_int, c_void_p
 from typing import Any
 
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import InputError, LmpcorrError, SetupError, choices
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.library import LammpsError, Library, view
@@ -167,6 +167,10 @@ class PluginLink(Link):
             values=view(block.values, (count, block.room, nvalues)),
             changed=bool(block.changed),
         )
+
+    def prefer(self, rows: Ints) -> None:
+        self._preferred, block = rows.copy(order="C"), self._block
+        block.preferred, block.npreferred, block.stale = self._preferred.ctypes.data, len(rows), 1
 
     def halt(self) -> None:
         self._channel.halt = HALT

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <string>
 #include <string_view>
 #include <unordered_map>
@@ -26,12 +27,13 @@ struct Identity {
   bool operator==(const Identity &other) const { return key == other.key && id == other.id && mass == other.mass; }
 };
 
-// What Python reads. channel.py mirrors it, and Staged in plan.py explains it.
+// What Python reads, and the rows that it wants first. channel.py mirrors it, and Staged in plan.py explains it.
 struct Block {
-  int64_t nslots, room, changed;
+  int64_t nslots, room, changed, npreferred, stale;
   Identity *rows;
   int64_t *since, *counts;
   double *boxes, *values;
+  Identity *preferred;
 };
 
 class Stage {
@@ -47,14 +49,19 @@ class Stage {
     const size_t width = columns.size();
     make_room(sample, width);
     double *row = values.data() + sample * room * width;
-    std::fill_n(row, room * width, 0.0);
-    for (auto [place, slot] : members)
-      for (size_t j = 0; j < width; j++) row[slot * width + j] = columns[j].first[place * columns[j].stride];
+    const size_t filled = members.size() == rows.size() ? rows.size() : 0;
+    std::fill(row + filled * width, row + room * width, 0.0);
+    const double *first = columns[0].first;
+    if (width == 3 && columns[0].stride == 3 && columns[1].first == first + 1 && columns[2].first == first + 2)
+      for (auto [place, slot] : members) std::memcpy(row + 3 * size_t(slot), first + 3 * size_t(place), 3 * sizeof(double));
+    else
+      for (auto [place, slot] : members)
+        for (size_t j = 0; j < width; j++) row[slot * width + j] = columns[j].first[place * columns[j].stride];
     counts.push_back(members.size());
     auto edge = [&](int axis) { return box.boxhi[axis] - box.boxlo[axis]; };
     boxes.insert(boxes.end(), {edge(0), box.xy, box.xz, 0, edge(1), box.yz, 0, 0, edge(2)});
-    block = {(int64_t) rows.size(), (int64_t) room, changed, rows.data(), since.data(), counts.data(), boxes.data(),
-             values.data()};
+    block = {(int64_t) rows.size(), (int64_t) room, changed, block.npreferred, block.stale, rows.data(), since.data(),
+             counts.data(), boxes.data(), values.data(), block.preferred};
   }
 
  private:
@@ -73,12 +80,15 @@ class Stage {
   {
     const size_t used = since.size() - std::count(since.begin(), since.end(), IDLE);
     changed = counts.empty() || used != members.size();
-    if (counts.empty() || rows.size() - members.size() > rows.size() / 16) {
+    const size_t first = std::min<size_t>(block.npreferred, since.size());
+    if (block.stale || size_t(std::count(since.begin() + first, since.end(), IDLE)) > rows.size() / 16) {
       changed = true;
+      block.stale = false;
       layout.clear();
-      rows.clear();
       members.clear();
       slot_of_id.clear();
+      rows.assign(block.preferred, block.preferred + block.npreferred);
+      for (size_t slot = 0; slot < rows.size(); slot++) slot_of_id[rows[slot].id] = slot;
     }
     since.assign(rows.size(), IDLE);
     for (auto [place, slot] : members) since[slot] = 0;
