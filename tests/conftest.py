@@ -5,13 +5,17 @@ one and the one in .venv-system, which `make test` makes if the system has LAMMP
 can take is skipped, or fails if LMPCORR_TEST_REQUIRE is set.
 """
 
+import io
 import os
 import sys
 from functools import cache
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from simulation import ROOT, Simulation, probe
+
+from lmpcorr.cli import main
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -49,3 +53,19 @@ def plugin(tmp_path):
 @pytest.fixture
 def invoke(tmp_path):
     return simulation_on("invoke", tmp_path)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capfd):
+    """Runs a command on files in this process, and gives its numbers and its remarks."""
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("six", np.transpose([[1, 2, 4, 3, 5, 7], [0, 1, 0, 0, 2, 0], [3] * 6]))
+
+    def command(line, fails=False):
+        status = main(line.split())
+        out, err = capfd.readouterr()
+        assert bool(status) == fails, err
+        # A block begins with its step and its length.
+        return np.loadtxt(io.StringIO(out), ndmin=2, skiprows=4 * ("TimeDelta" in out)) if out else None, err
+
+    return command

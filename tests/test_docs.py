@@ -38,14 +38,15 @@ def run_command(sim, line):
     return ""
 
 
-@pytest.fixture
-def examples(sim):
+def with_examples(sim):
     shutil.copytree(ROOT / "input_examples", sim.folder, dirs_exist_ok=True)
     return sim
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
-def test_page(examples, page):
+def test_page(plugin, page):
+    """The examples, which run on both routes, have the same styles."""
+    examples = with_examples(plugin)
     program = ""
     for language, text in blocks_of(page):
         if language == "lammps":
@@ -61,7 +62,8 @@ def test_page(examples, page):
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "driven.py"])
-def test_example(examples, name):
+def test_example(sim, name):
+    examples = with_examples(sim)
     line = re.search(rf"(mpirun -n \d+ )?(lmpcorr run .*{name}|python {name})", examples.read(name))[0]
     output = run_command(examples, line)
     assert "nan" not in output and re.search(r"(ity|diffusion|peak|Step|partitions)\b", output)

@@ -8,11 +8,11 @@ from simulation import ROOT
 
 
 @pytest.fixture
-def here(sim):
+def here(plugin):
     """The tests' own environment alone has pandas, Jupyter and ASE."""
-    if sim.python != sys.executable:
+    if plugin.python != sys.executable:
         pytest.skip("this is another environment")
-    return sim
+    return plugin
 
 
 def test_the_example(here):

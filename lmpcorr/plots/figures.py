@@ -115,7 +115,7 @@ def series_figure(curves: Curves, clock: str, interval: float | None, ax: Any = 
             right.plot(np.arange(len(function)) * step, function, linewidth=1.2)
             right.axhline(0, color="gray", linewidth=0.6)
             right.set(xlabel=label(with_unit("lag", unit)), ylabel="autocorrelation", xlim=(0, None))
-            note = f"τ = {found.tau * step:.3g} {unit}" + found.too_short * " (series too short)"
+            note = f"correlation time {found.tau * step:.3g} {unit}" + found.too_short * " (series too short)"
             note = "constant" if np.isnan(found.tau) else label(note, 60)
             right.text(0.97, 0.93, note, transform=right.transAxes, ha="right", va="top")
     return figure

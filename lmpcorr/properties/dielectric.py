@@ -154,7 +154,7 @@ class Dielectric(Property):
             [np.geomspace(lowest, 16 * step, 100, endpoint=False)] * int(lowest < step) + [np.arange(16, 257) * step]
         )
         # A sharp band needs many periods, and a frequency of which the run has few would drown in their noise.
-        cycles = np.clip(np.sqrt(omega / lowest) / 1.5, 2, 32)[:, None]
+        cycles = np.clip(np.sqrt(omega / lowest) / 2.5, 2, 32)[:, None]
         excess = function.response(omega, cycles) @ function.weights / function.weights.sum()
         rate = omega / (first.spacing * units.time)
         if units.reduced:

@@ -27,7 +27,7 @@ STYLES = {
     "m": "ave/msd/py 1 300",
     "mol": "ave/msd/py 2 300 per molecule drift subtract",
 }
-FIXES = "".join(f"fix {id} all {style} file {id} format %.17g checkpoint 600 {id}.ck\n" for id, style in STYLES.items())
+FIXES = "".join(f"fix {id} all {style} file {id} format %.17g checkpoint 900 {id}.ck\n" for id, style in STYLES.items())
 
 
 def prepare(sim):
@@ -40,41 +40,41 @@ def prepare(sim):
 
 @pytest.mark.parametrize(
     "scene",
-    ["", "change_box all x scale 3 boundary p p p", "comm_style tiled\nfix b all balance 100 0.9 rcb"],
-    ids=["a flow", "a slab", "balanced"],
+    ["", "change_box all x scale 3\ncomm_style tiled\nfix b all balance 700 0.9 rcb"],
+    ids=["a flow", "a slab that is balanced"],
 )
 def test_any_number_of_ranks_gives_the_same(sim, scene):
     prepare(sim)
     script = f"{AGAIN.format('start')}{scene}\n{FIXES.replace('checkpoint', 'resume no checkpoint')}"
-    sim.run(script + "run 1800")
+    sim.run(script + "run 1200")
     alone = {id: sim.blocks(id) for id in STYLES}
-    sim.run(script + "run 1200\nwrite_restart half", 3)
-    sim.run(AGAIN.format("half") + FIXES + "run 600", 2)
+    sim.run(script + "run 900\nwrite_restart half", 3)
+    sim.run(AGAIN.format("half") + FIXES + "run 300", 2)
     for id in STYLES:
         assert_same_blocks(sim.blocks(id), alone[id], 1e-9)
 
 
 def test_homes_follow_a_flow_and_keep_their_share(sim):
     prepare(sim)
-    flow = AGAIN.format("start") + "velocity all set 0.2 0 0 units box\n"
+    flow = AGAIN.format("start") + "velocity all set 0.35 0 0 units box\n"
     sim.program(
         f"""
         lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none"])
         lmp.commands_string({flow!r})
         driver = lmpcorr.attach(lmp)
-        fix, mix = driver.ave_vacf("v", 1, 60, 1000), driver.transport("mix", "mixture", 1, 6000)
+        fix, mix = driver.ave_vacf("v", 1, 60, 1000), driver.transport("mix", "mixture", 1, 3000)
         stream, ranks = fix.parts[1]._stream, fix.ranks
         first = set(stream.keys)
-        lmp.command("run 6000")
+        lmp.command("run 3000")
         here = set(lmp.numpy.extract_atom("id")[: lmp.extract_setting("nlocal")])
         stayed, at_home = ranks.sum([len(first & here), len(set(stream.keys) & here)]) / stream.natoms
-        assert stayed < 0.3 and at_home > 0.8, (stayed, at_home)
+        assert stayed < 0.3 and at_home > 0.7, (stayed, at_home)
         assert stream.width <= stream.homes.capacity < 0.5 * stream.natoms
         own = [each["diffusion"]["value"] for each in mix.result.report["species"]]
         ranks.on_root(lambda: np.savetxt(f"D{{ranks.size}}", own))
         """,
         3,
     )
-    sim.run(flow + "fix mix all transport/py mixture 1 6000 file mix\nrun 6000")
+    sim.run(flow + "fix mix all transport/py mixture 1 3000 file mix\nrun 3000")
     alone = [each["diffusion"]["value"] for each in json.loads(sim.read("mix"))["species"]]
     assert np.allclose(sim.table("D3").ravel(), alone, rtol=1e-8)

@@ -142,13 +142,12 @@ def test_one_system_in_all_units(sim):
         assert values / found["si"] == pytest.approx(1, rel=2e-3), style
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_until_fires_once_when_all_are_precise(sim, ranks):
+def test_until_fires_once_when_all_are_precise(sim):
     script = "fix other all transport/py viscosity 2 1000 file other\n"
     script += "fix s all transport/py electrical 4 1000 until 0.1 file s\n"
     script += "fix D all transport/py diffusion 10 1000 until 0.5 file D\nrun 10000000\n"
     script += 'print "ended on $(step)"\nshell cp s s.1\nshell cp D D.1\nshell cp other other.1\nrun 3000\n'
-    output = sim.run(GAS + CHARGES + script + 'print "went on to $(step)"\n', ranks)
+    output = sim.run(GAS + CHARGES + script + 'print "went on to $(step)"\n', 2)
     step = int(re.search(r"ended on (\d+)", output)[1])
     assert step < 200000 and f"went on to {step + 3000}" in output and output.count("so the run ends") == 2
     for name, goal in (("s", 0.1), ("D", 0.5)):

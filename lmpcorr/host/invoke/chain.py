@@ -2,8 +2,8 @@
 
 In the order in which LAMMPS calls them:
 
-1. `ave/time` and `ave/atom` take the sample. They must be native, because pressure and per-atom energy are
-   tallied only on steps that were booked ahead. In a long run, a `Ring` may take the place of `ave/time`.
+1. A `Sampler` and `ave/atom` take the sample. They must be native, because pressure and per-atom energy are
+   tallied only on steps that were booked ahead.
 2. `external` has the only callback that LAMMPS makes in the setup of every run. It comes on each step too, and
    rests during a run whose end lmpcorr will see.
 3. `python/invoke` calls back at the end of each sampled step, or of each block.
@@ -23,25 +23,23 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_char_p, c_int, c_void_p
-from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.invoke.clock import Callback, Clock
-from lmpcorr.host.invoke.ring import NEVER, Ring, block_of
+from lmpcorr.host.invoke.ring import block_of
+from lmpcorr.host.invoke.sampler import Sampler
 from lmpcorr.host.invoke.stage import Stage
-from lmpcorr.host.library import rows_view, view
-from lmpcorr.host.plan import VOLUME, Plan, Staged, Value, helper_id
+from lmpcorr.host.library import rows_view
+from lmpcorr.host.plan import Plan, Staged, helper_id
 from lmpcorr.host.protocol import Client, Link, missed_steps, reset_error
 
 if TYPE_CHECKING:
     from lmpcorr.host.invoke.host import InvokeHost
 
-_GLOBAL, _PERATOM, _VECTOR, _ARRAY = 0, 1, 1, 2
+_PERATOM, _ARRAY = 1, 2
 _MINIMIZING = 2
 _serial = itertools.count()
 #: A callback that does nothing, without Python.
@@ -74,17 +72,9 @@ class Chain(Link):
         self._idle = self._minimizing = self._halting = self.has_output = self._displaced = False
         #: Whether its fixes are out of LAMMPS for the time being.
         self.lifted = False
-        self._samples = np.zeros((self.capacity, len(client.plan.values)))
         self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
-        self._unchecked = [
-            (i, each) for i, each in enumerate(client.plan.values) if each.unchecked and each.kind != "v"
-        ]
-        self._extract_compute = extract = host.lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
-        self._compute_row = partial(extract, host.lammps.handle, self._id("row").encode(), _GLOBAL, _VECTOR)
         self._extract_fix = host.lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
-        # A force step leaves the caches cold, and a memoryview runs through far less code than NumPy does.
-        self._numbers, self._width = self._samples.ravel().data, len(client.plan.values)
         self._function = f"_lmpcorr_step_{next(_serial)}"
         self._on_step = shielded(self._on_end_of_step, self._fail)
         self._callback = Callback(shielded(self._on_force, self._fail))
@@ -115,25 +105,12 @@ class Chain(Link):
         self._lammps.command(command)
         self._parts.append((category, id))
 
-    def _variable(self, role: str, formula: str) -> str:
-        self._add(f"variable {self._id(role)} equal {formula}")
-        return f"v_{self._id(role)}"
-
     def build(self) -> None:
         """Put its fixes into LAMMPS, in place of those that it has there."""
         plan, id = self.client.plan, self._id
         self._remove(self._nhelpers, keep_fixes=True)
-        self._row: memoryview | None = None
-        self._ring: Ring | None = None
-        #: The steps between two calls of python/invoke.
-        self._stride, every = plan.nevery, f"{plan.nevery} 1 {plan.nevery}"
-        if plan.values:
-            # compute slice leaves out its last index yet wants it to exist, hence the zero and the + 1.
-            words, zero = [self._sampled(i, value) for i, value in enumerate(plan.values)], self._variable("zero", "0")
-            self._sampler = f"fix {id('sample')} all ave/time {every} {' '.join(words)} {zero} start {plan.start}"
-            self._add(self._sampler)
-            self._add(f"compute {id('row')} all slice 1 {len(words) + 1} 1 f_{id('sample')}")
-            self._ring = Ring(self._lammps, id("ring"), words, zero, self._add) if self._block else None
+        self._sampler = Sampler(self._lammps, plan, self.capacity, self._block, id, self._add)
+        every = f"{plan.nevery} 1 {plan.nevery}"
         if words := [str(value) for value in plan.atom_values if value.kind]:
             # With a single value the fix would serve a vector, not an array.
             self._add(f"fix {id('atoms')} {self.client.group} ave/atom {every} {' '.join(words)} vx")
@@ -149,8 +126,8 @@ class Chain(Link):
         self._add(f"fix {self.client.id} all ave/time {plan.nfreq} 1 {plan.nfreq} {inputs}")
         if plan.halts:
             self._add(f"variable {id('flag')} string 0")
-            flag = self._variable("halt", f"v_{id('flag')}")
-            self._add(f"fix {id('halt')} all halt {plan.nfreq} {flag} > 0 error continue message no")
+            self._add(f"variable {id('halt')} equal v_{id('flag')}")
+            self._add(f"fix {id('halt')} all halt {plan.nfreq} v_{id('halt')} > 0 error continue message no")
         self._fill(self.client.output().ravel(order="F"))
         self.lifted = False
 
@@ -166,7 +143,7 @@ class Chain(Link):
         self._add(f"fix {id('output')} {self.NO_ATOMS} external pf/callback 1 {2**31 - 1}")
         lammps.command(f"fix_modify {id('output')} energy no virial no")
         self._rest(False)
-        self._add(f"fix {id('step')} all python/invoke {nevery} end_of_step {self._function}")
+        self._add(self._invoke())
 
     def _rest(self, resting: bool) -> None:
         # fix external passes further arguments, which a C callback is free to ignore. The last must not be NULL.
@@ -175,28 +152,24 @@ class Chain(Link):
 
     @property
     def has_ring(self) -> bool:
-        return self._ring is not None and not self.lifted
+        return self._sampler.ring is not None and not self.lifted
 
     @property
     def buffers(self) -> bool:
-        return self._stride != self.client.plan.nevery
+        return self._sampler.most > 1
 
     def buffer(self, steps: int) -> None:
-        """Before the setup of a run of so many steps, or with 0 before what a ring would not survive."""
-        plan, id, was = self.client.plan, self._id, self.buffers
-        long = steps >= 2 * self._block * plan.nevery and self._step.value >= plan.start
-        if not self._ring or not (long or was):
-            return
+        """As `Sampler.expect`."""
+        before = self._sampler.most
         with self._lammps.streams.hushed():
-            if long and self._ring.turn_on(plan.nevery, self._block):
-                self._stride = self._block * plan.nevery
-                self._lammps.command(f"fix {id('sample')} all ave/time {NEVER} 1 {NEVER} v_{id('zero')} v_{id('zero')}")
-            elif was:
-                self._stride = plan.nevery
-                self._ring.turn_off()
-                self._lammps.command(self._sampler)
-            if was != self.buffers:
-                self._lammps.command(f"fix {id('step')} all python/invoke {self._stride} end_of_step {self._function}")
+            self._sampler.expect(steps)
+            if self._sampler.most != before:
+                self._lammps.command(self._invoke())
+
+    def _invoke(self) -> str:
+        #: The steps between two of its calls.
+        self._stride = self._sampler.most * self.client.plan.nevery
+        return f"fix {self._id('step')} all python/invoke {self._stride} end_of_step {self._function}"
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -215,14 +188,6 @@ class Chain(Link):
         if self._watched and self.buffers and self._next <= self._step.value and not self._host.failure:
             self._sample(self._step.value)
             self.flush()
-
-    def _sampled(self, position: int, value: Value) -> str:
-        """ave/time takes no array element, and gives 0 for an index out of range. A variable does better."""
-        if value == VOLUME:
-            return self._variable("volume", "vol")
-        if len(value.index) == 2 or value.unchecked or (value.index and value.kind == "v"):
-            return self._variable(f"v{position}", str(value))
-        return str(value)
 
     def _remove(self, first: int, keep_fixes: bool) -> None:
         """Variables stay: deleting one upsets LAMMPS's cache of vector variables."""
@@ -333,36 +298,19 @@ class Chain(Link):
             self._host.end_run()
 
     def _sample(self, step: int) -> None:
-        count, nevery, room = 1, self.client.plan.nevery, self.capacity
-        if self.client.plan.staging:
+        plan, sampler = self.client.plan, self._sampler
+        if plan.staging:
             self._stage.record(self._count, self.atom_values)
-        if self._ring and self._stride != nevery:
-            count, room = (step - self._next) // nevery + 1, room - self._block
-            self._ring.read(self._samples[self._count : self._count + count])
-        elif width := self._width:
-            address = self._compute_row()
-            if self._row is None:
-                self._row = view(address, (width,)).data
-            self._numbers[self._count * width : (self._count + 1) * width] = self._row
-            for position, value in self._unchecked:
-                if not self._row[position]:
-                    self._check_length(value)
+        sampler.read(self._count, count := (step - self._next) // plan.nevery + 1)
         self._count += count
-        self._next += count * nevery
-        if step >= self._due or self._count >= room or self._next > self._clock.last.value:
+        self._next += count * plan.nevery
+        if step >= self._due or self._count + sampler.most > self.capacity or self._next > self._clock.last.value:
             self.flush()
-
-    def _check_length(self, value: Value) -> None:
-        """LAMMPS gives 0 beyond the end of a vector or array whose length changes."""
-        size = (self._lammps.handle, value.name.encode(), _GLOBAL, _ARRAY + len(value.index))
-        address = self._extract_compute(*size) if value.kind == "c" else self._extract_fix(*size, 0, 0)
-        if (length := c_int.from_address(address).value) < value.index[0]:
-            raise RunError(f"{value} is beyond the length {length} on step {self._step.value}; use a smaller index")
 
     def flush(self) -> None:
         if self._count:
             count, self._count = self._count, 0
-            self.client.take(self._samples[:count])
+            self.client.take(self._sampler.samples[:count])
             self._due = self.client.due()
 
     def publish(self, array: Floats) -> None:
