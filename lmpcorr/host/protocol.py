@@ -17,7 +17,7 @@ from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.errors import LmpcorrError, RunError
 from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import Group, HeatFlux, Plan, Source, Staged, Variable
+from lmpcorr.host.plan import Group, HeatFlux, Plan, Source, Staged, Variable, helper_id
 
 
 def reset_error(before: int, now: int) -> RunError:
@@ -92,6 +92,8 @@ class Link(ABC):
     def __init__(self, host: Host, client: Client) -> None:
         self.client, self._host, self._lammps = client, host, host.lammps
         self.capacity = max(1, self.BLOCK // max(8, len(client.plan.values)))
+        #: The last of its variables at the latest setup, and its place in LAMMPS's list.
+        self._variable: tuple[int, str] | None = None
         client.link = self
 
     @property
@@ -122,6 +124,26 @@ class Link(ABC):
             self._host.warn(
                 f"fix {client.id}: its first sample is still due on step {client.next_sample}; "
                 f"to sample from step {now} on, define it after reset_timestep"
+            )
+
+    def note_variables(self) -> None:
+        """In a run's setup, where LAMMPS's fixes and computes look up their variables' places."""
+        plan, own = self.client.plan, helper_id(self.client.id, "")
+        sampled = {value.name for value in (*plan.values, *plan.atom_values) if value.kind == "v"}
+        found = [
+            each for each in enumerate(self._lammps.names("variable")) if each[1] in sampled or each[1].startswith(own)
+        ]
+        self._variable = found[-1] if found else None
+
+    @property
+    def variables_moved(self) -> bool:
+        return self._variable is not None and self._variable not in enumerate(self._lammps.names("variable"))
+
+    def check_variables(self) -> None:
+        if self.variables_moved:
+            raise RunError(
+                "a variable was deleted, or its loop has ended, since the last run's setup, so LAMMPS gives the fix "
+                "the values of others; leave `pre no` out of the first run after that"
             )
 
     def can_save(self) -> bool:

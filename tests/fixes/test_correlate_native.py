@@ -204,3 +204,22 @@ def test_long_runs_among_other_commands(sim, values):
         """
     sim.run(LIQUID + "variable x equal sin(step)\n" + fixes + runs, 2)
     assert_same_blocks(sim.blocks("a"), sim.blocks("b"), 1e-5)
+
+
+def test_a_fix_that_is_defined_again_on_an_earlier_step(sim):
+    script = LIQUID
+    for values, then in (("c_p[*3]", ""), ("c_p[*2]", "unfix a\nunfix b\nreset_timestep 160\n"), ("c_p[4*]", "")):
+        script += f"fix a all ave/correlate/py 2 3 80 {values} file a\nfix b all ave/correlate 2 3 80 {values} file b\n"
+        script += f"run 160\n{then}"
+    sim.run(script)
+    assert_same_blocks(sim.blocks("a"), sim.blocks("b"), 1e-5)
+
+
+def test_a_run_without_setup_after_a_variable_is_deleted(sim):
+    script = "variable i loop 1\n" + LIQUID + "variable x equal 2\nvariable y equal 3\n"
+    script += "fix a all ave/correlate/py 1 2 20 v_x file a\nrun 10\nvariable i delete\nrun 10 pre no\n"
+    if sim.route == "plugin":
+        assert "leave `pre no` out" in sim.error(script, 2)
+    else:
+        sim.run(script, 2)
+        assert sim.blocks("a")[20][:, 2].tolist() == [4, 4]

@@ -23,6 +23,8 @@ class _OverlapError(Exception):
 
 
 def _frames_of(content: Content, note: Callable[[str], None]) -> Iterator[Frame]:
+    if not content.head:
+        raise InputError("the file is empty")
     if (kind := content.trajectory()) not in (DUMP, XYZ):
         raise InputError(
             f"this is {kind or 'not a trajectory'}; give a LAMMPS text dump of style atom or custom, or an extended "

@@ -273,6 +273,7 @@ class Chain(Link):
 
     def _begin(self, step: int) -> None:
         self.flush()
+        self.note_variables()
         self.client.begin()
         self._next, self._due = self.client.next_sample, self.client.due()
         if step == self._next:
@@ -305,6 +306,7 @@ class Chain(Link):
         self._count += count
         self._next += count * plan.nevery
         if step >= self._due or self._count + sampler.most > self.capacity or self._next > self._clock.last.value:
+            self.check_variables()
             self.flush()
 
     def flush(self) -> None:

@@ -20,9 +20,9 @@ NEVER = 2**30
 #: A block spans at most this many steps, and has at least this many samples.
 _STEPS, _LEAST = 500, 8
 _GLOBAL, _VECTOR, _ARRAY, _LENGTH, _ROWS = 0, 1, 2, 3, 4
-#: By instance and ring: the step on which its variables were last evaluated. LAMMPS will not do so again on that step,
+#: By instance and variable: the step on which it was last evaluated. LAMMPS will not do so again on that step,
 #: even if the fix has been defined anew.
-_evaluated: dict[tuple[int, str], int] = {}
+_evaluated: dict[tuple[int, bytes], int] = {}
 
 
 def block_of(plan: Plan, capacity: int) -> int:
@@ -65,11 +65,12 @@ class Ring:
             samples
         ):
             raise RunError("LAMMPS has dropped samples between two runs; leave `pre no` out of this one")
-        before, _evaluated[handle, self._id] = _evaluated.get((handle, self._id)), self._lammps.step
-        if before == self._lammps.step:
+        step, keys = self._lammps.step, [(handle, name) for name in self._names]
+        if step in map(_evaluated.get, keys):
             kind, rows = _ARRAY if kind == _ROWS else _VECTOR, range(length - len(samples), length)
             element = partial(self._lammps.lmp.extract_fix, self._id, _GLOBAL, kind)
             samples[:] = [[element(i, j) for j in range(len(self._words))] for i in rows]
             return
+        _evaluated.update(dict.fromkeys(keys, step))
         for column, name in zip(samples.T, self._names, strict=True):
             column[:] = view(self._column(handle, name, None), (length,))[length - len(samples) :]

@@ -104,7 +104,7 @@ class Watch:
         if name not in (*_RESETS, "replicate"):
             chains = [] if name in _HARMLESS else self._host.chains()
             plain = name == "run" and "every" not in arguments
-            forced = self._buffer([chain for chain in chains if chain.has_ring], name, arguments if plain else [])
+            forced = self._buffer(chains, name, arguments if plain else [])
             with ExitStack() as stack:
                 for chain in chains if plain else ():
                     stack.enter_context(chain.watched())
@@ -133,12 +133,12 @@ class Watch:
     def _buffer(self, chains: list[Chain], name: str, run: list[str]) -> bool:
         """Turn the rings on or off. `run` has the arguments of a run with a single setup."""
         skips = bool(re.search(r"\bpre (?!yes|on|true|1)", " ".join(run)))
-        if chains and not skips:
+        if (rings := [chain for chain in chains if chain.has_ring]) and not skips:
             steps = self._steps_of(run[0]) - self._lammps.step * ("upto" in run) if run else 0
-            for chain in chains:
+            for chain in rings:
                 self._unprepared |= chain.buffers
                 chain.buffer(steps)
-        forced = skips and self._unprepared
+        forced = skips and (self._unprepared or any(chain.variables_moved for chain in chains))
         self._unprepared &= name not in ("run", "minimize", "rerun")
         return forced
 

@@ -117,6 +117,8 @@ class PluginLink(Link):
             channel.halt = INTERRUPT if interrupts.poll(self._lammps.step) else 0
             channel.poll = interrupts.due
             return
+        if event == Event.FLUSH:
+            self.check_variables()
         self.flush()
         if event == Event.RESET_UNSEEN:
             raise reset_error(channel.seen, self._lammps.step - 1)
@@ -126,6 +128,7 @@ class PluginLink(Link):
             if not self._replaying:
                 self.client.look()
             self._replaying = self._host.replays
+            self.note_variables()
             self.client.begin()
             interrupts.begin(self._lammps.step)
             channel.next_sample, channel.due, channel.poll = self.client.next_sample, self.client.due(), interrupts.due
