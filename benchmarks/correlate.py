@@ -6,9 +6,9 @@ import tempfile
 from measure import added, liquid, median_ratio, peak_mib, report, seconds, side_by_side, small
 
 CASES = [
-    (200, "auto", {"plugin": 1.5, "invoke": 1}),
+    (200, "auto", {"plugin": 1.5, "buffered": 1}),
     (2000, "auto", {"plugin": 6}),
-    (10000, "full", {"plugin": 80, "invoke": 8}),
+    (10000, "full", {"plugin": 80, "invoke": 8, "buffered": 8}),
 ]
 
 
@@ -21,7 +21,8 @@ def compare(system, arguments, steps, turns, setup=False):
 
 def main():
     lmp, driver = small()
-    print(f"route: {driver.route}")
+    kind = "buffered" if driver.route == "invoke" and lmp.version() > 20240000 else driver.route
+    print(f"route: {kind}")
     driver.fix("a all ave/correlate/py 1 2000 20000 c_p[*] type full ave running")
     seconds(lmp, 200_000)
     before = peak_mib()
@@ -33,7 +34,7 @@ def main():
         native, ours = compare(small, f"1 {nlags} 20000 c_p[*] type {type} ave running", steps, 7, setup=True)
         times = f"{1e6 * statistics.median(native):.3g} against {1e6 * statistics.median(ours):.3g} µs a step"
         name = f"32 atoms, {nlags} lags, {type}: native ÷ ours ({times})"
-        report(name, median_ratio(native, ours), "×", least=targets.get(driver.route))
+        report(name, median_ratio(native, ours), "×", least=targets.get(kind))
 
     with tempfile.TemporaryDirectory() as folder:
         for name, more in (("20000 c_p[*]", ""), ("2000 c_p[*] file", f"{folder}/{{}}")):

@@ -1,6 +1,6 @@
 """What each style adds to a run of 4,000 Lennard-Jones atoms. Also run it under `mpirun -n 2`.
 
-python benchmarks/overhead.py [vacf] [msd] [viscosity]
+python benchmarks/overhead.py [vacf] [msd] [hook] [viscosity]
 """
 
 import sys
@@ -38,6 +38,16 @@ def msd():
     report("{} route, {} rank(s): MSD every 10 steps".format(*case) + f" ({own:.1f} in the fix)", total, "%", most=4)
 
 
+def hook():
+    """What LAMMPS itself adds for a call of Python on every step."""
+    (plain, _), (hooked, _) = liquid(10), liquid(10)
+    if hooked.has_style("fix", "python/invoke"):
+        vars(sys.modules["__main__"])["nothing"] = id
+        hooked.command("fix hook all python/invoke 1 end_of_step nothing")
+        base, slow = side_by_side([plain, hooked], 50, 30)
+        report("an empty fix python/invoke on every step", added(slow, base), "%")
+
+
 def viscosity():
     native = "variable V equal vol\nfix a all ave/time 5 1 5 c_thermo_temp v_V c_p[*]"
     # Each output is a run's last, and so has a fit. One long run has fewer.
@@ -48,5 +58,5 @@ def viscosity():
     report("  beyond LAMMPS's own fix ave/time of the same values", total - theirs, " points", most=1.5)
 
 
-for name in sys.argv[1:] or ("vacf", "msd", "viscosity"):
-    {each.__name__: each for each in (vacf, msd, viscosity)}[name]()
+for name in sys.argv[1:] or ("vacf", "msd", "hook", "viscosity"):
+    {each.__name__: each for each in (vacf, msd, hook, viscosity)}[name]()

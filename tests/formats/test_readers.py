@@ -211,3 +211,7 @@ def test_printed_numbers_are_no_thermo_rows(sim, columns):
 def test_thermo_rows_that_fill_their_columns(sim, columns):
     sim.run(LIQUID + f"variable x equal 1-step*1.000000123456789\nthermo_style custom {columns}\nthermo 1\nrun 3\n")
     assert lmpcorr.read(sim.folder / "log.lammps").data[:, 1] == pytest.approx([1, -1.23456789e-7, -1, -2], rel=1e-6)
+
+
+def test_a_large_file_is_no_bomb(read):
+    assert read(("1" + " " * 999 + "\n") * 40_000).data.shape == (40_000, 1)

@@ -113,7 +113,9 @@ class Content:
         self.head, self.bytes = unpacked.head, io.BufferedReader(unpacked, _CHUNK)
         #: A trajectory is never in memory, and its whole frames count even if the rest is cut off.
         self._streamed = bool(self.trajectory())
-        self._check(0 if self.packing else size or 0)
+        self._check(0)
+        if not self._streamed:
+            check_size(size or 0)
 
     @property
     def cut(self) -> bool:
