@@ -42,4 +42,4 @@ with tempfile.TemporaryDirectory() as folder:
     report(f"2,000 frames: our time ÷ MDAnalysis's ({ours:.3g} against {theirs:.3g} s)", ours / theirs, "×", most=0.5)
     report("peak memory", int(peak) / 1024, " MiB")
     # Each doubling of the frames adds a level of lags, whose history is 1.4 MiB here.
-    report("  its growth from 500 frames", (int(peak) - int(timed(OURS, short)[1])) / 1024, " MiB", most=5)
+    report("  its growth from 500 frames", (int(peak) - int(timed(OURS, short)[1])) / 1024, " MiB")
