@@ -7,7 +7,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats
 from lmpcorr.formats.output import rows_text
 
-TITLE = "# lmpcorr response: "
+TITLE, VERSION = "# lmpcorr response ", 1
 UNSURE = "not converged"
 
 
@@ -15,9 +15,9 @@ def response_text(blocks: Mapping[str, Mapping[str, Floats]], converged: bool) -
     """A block for each title, with its columns by name."""
     verdict = "" if converged else f", {UNSURE}"
     if not blocks:
-        return f"{TITLE}there are too few samples yet\n"
+        return f"{TITLE}{VERSION}: there are too few samples yet\n"
     return "".join(
-        f"{TITLE}{title}{verdict}\n# {' '.join(columns)}\n"
+        f"{TITLE}{VERSION}: {title}{verdict}\n# {' '.join(columns)}\n"
         + rows_text(np.column_stack([*columns.values()]), ["%.6g"] * len(columns))
         for title, columns in blocks.items()
     )

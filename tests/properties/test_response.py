@@ -1,13 +1,15 @@
 """Mixtures, dielectric spectra and stress relaxation, against exact results."""
 
 import json
+import lzma
+import shutil
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from simulation import LIQUID, dump, frames, material
+from simulation import LIQUID, ROOT, dump, frames, material
 
 import lmpcorr
 from lmpcorr.cli import main
@@ -248,3 +250,19 @@ def test_species_that_are_not_of_one_kind(sim):
     assert "conductivity" not in report(sim) and "different charges" in report(sim)["note"]
     assert any("not neutral" in advice for advice in report(sim, "b")["advice"])
     assert "whole molecules" in sim.error(DIPOLES + "fix a all transport/py mixture 1 10 species 1 plus")
+
+
+def test_stored_files(sim, capfd):
+    """in.save has made the files of this folder, which must never be made again."""
+    shutil.copytree(ROOT / "tests/stored/response", sim.folder, dirs_exist_ok=True)
+    for name in ("mixture", "dielectric"):
+        again = offline(capfd, name, sim.folder / f"{name}.series")
+        assert again["value"] == pytest.approx(report(sim, f"{name}.json")["value"], 1e-3)
+        assert main(["plot", str(sim.folder / f"{name}.json")]) == 0
+    assert [lmpcorr.read(sim.folder / name).data.shape[1] for name in ("modulus", "spectrum")] == [3, 4]
+    sim.write("newer", sim.read("modulus").replace("response 1", "response 2"))
+    with pytest.raises(lmpcorr.InputError, match="upgrade"):
+        lmpcorr.read(sim.folder / "newer")
+    for packed in sim.folder.glob("*.xz"):
+        packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
+    assert sim.run(sim.read("in.save"), flags=["-var", "job", "resume"]).count("resumed on step 300") == 3

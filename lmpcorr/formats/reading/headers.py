@@ -12,7 +12,7 @@ from lmpcorr.formats.reading.labels import quantity, split_label
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import at_line, shown
 from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
-from lmpcorr.formats.response import UNSURE
+from lmpcorr.formats.response import UNSURE, VERSION
 
 #: Lines with their numbers.
 Lines = Sequence[tuple[int, str]]
@@ -176,6 +176,8 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
         rows.kind, rows.units = "msd" if "difference" in title else "correlation", {0: title.partition(ROW_TITLE)[2]}
         return rows
     if title := next((line for line in comments if line.startswith(RESPONSE_TITLE)), None):
+        if not title.startswith(f"{RESPONSE_TITLE}{VERSION}:"):
+            raise at_line(number, f"this table is not of version {VERSION}; upgrade lmpcorr")
         rows.kind, rows.notes = "response", [UNSURE] * title.endswith(UNSURE)
         return rows
     rows.kind = "spectrum" if names[0].startswith("frequency(") else "series"
