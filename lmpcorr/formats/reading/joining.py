@@ -7,7 +7,7 @@ import numpy as np
 
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.labels import clocks
-from lmpcorr.formats.reading.table import Table
+from lmpcorr.formats.reading.table import Table, unreplaced
 
 
 def _obstacle(before: Table, after: Table, names: Sequence[str]) -> str | None:
@@ -49,7 +49,7 @@ def joined(tables: Sequence[Table]) -> Table:
     kept, starts = np.ones(len(data), bool), np.cumsum([len(each.data) for each in pieces])[:-1]
     if found := clocks(last.names):
         time = data[:, found[0]]
-        kept[:-1] = time[:-1] < np.minimum.accumulate(time[::-1])[-2::-1]
+        kept = unreplaced(time)
         if replaced := int((~kept).sum()) - int((time[starts] == time[starts - 1]).sum()):
             notes.append(f"restarts replace {replaced} earlier rows")
         # Thermo also prints where a run ends or begins between two of its steps.

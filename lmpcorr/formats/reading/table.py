@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.measures import conversion
@@ -99,6 +101,11 @@ def check_finite(table: Table, columns: Sequence[int], rows: range) -> None:
                 f"{table._place(row)}: column {table.names[column]} is {'nan or empty' if np.isnan(value) else value}; "
                 "skip the rows up to there, mend the file, or choose other --columns"
             )
+
+
+def unreplaced(steps: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows no later one replaces, by having the same step or an earlier one."""
+    return np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
 
 
 def spacing(table: Table, first: int = 0) -> tuple[float | None, str | None]:

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from lmpcorr.errors import InputError, prefixed
+from lmpcorr.formats.reading.table import unreplaced
 from lmpcorr.formats.reading.text import DUMP, XYZ, Content, at_line, is_pipe, opened
 from lmpcorr.formats.trajectory.dump import read_dump
 from lmpcorr.formats.trajectory.frame import Frame, Lines
@@ -72,8 +73,7 @@ class Trajectory:
             except _OverlapError:
                 if any(map(is_pipe, self._paths)):
                     raise InputError("its steps go back, so it has to be read twice; give a file, not a pipe") from None
-            steps = np.fromiter((frame.step or 0 for frame in self._all()), np.int64)
-            kept = np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
+            kept = unreplaced(np.fromiter((frame.step or 0 for frame in self._all()), np.int64))
             found = consume(self._even(itertools.compress(self._all(), kept)))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
