@@ -66,7 +66,8 @@ def test_example(sim, name):
     examples = with_examples(sim)
     line = re.search(rf"(mpirun -n \d+ )?(lmpcorr run .*{name}|python {name})", examples.read(name))[0]
     output = run_command(examples, line)
-    assert "nan" not in output and re.search(r"(ity|diffusion|peak|Step|partitions)\b", output)
+    assert "nan" not in output
+    assert re.search(r"(viscosity|conductivity|permittivity|diffusion|peak|Step|partitions)\b", output)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -74,8 +74,9 @@ def test_the_log_has_the_users_lines_alone(sim):
 def test_an_error_shows_once_with_the_users_line(sim, line, part):
     for text in (sim.run(LIQUID + line, 2, fails=True), sim.read("log.lammps")):
         assert len(re.findall("^ERROR", text, re.M)) == 1 and part in text
-        # LAMMPS itself may name no line for an error in $().
-        assert "$" in line or re.search(f"Last (command|input line): {re.escape(line)}", text)
+        # On the plugin route LAMMPS itself reports an error in $(), with a last line of its own.
+        if "$" not in line or sim.route != "plugin":
+            assert re.search(f"Last (command|input line): {re.escape(line.split('$')[0])}", text)
         assert not re.search(r"lmpcorr[/_:]\w", text.replace(str(sim.folder), ""))
 
 
