@@ -117,11 +117,11 @@ class System:
         if not 0 < len(makeup.masses) <= MAX_SPECIES:
             return replace(recipe, checks=checks)
         labels, source = self.per_atom("species", makeup.labels) if makeup.labels else ("type", Recipe())
-        commands = [*source.commands, f"compute {chunks} all chunk/atom {labels}"]
+        commands = [*source.commands, f"compute {chunks} {self.group} chunk/atom {labels}"]
         names = ", ".join(each.name for each in makeup.species)
         return replace(
             recipe,
-            commands=[*recipe.commands, *commands, f"compute {centres} all vcm/chunk {chunks}"],
+            commands=[*recipe.commands, *commands, f"compute {centres} {self.group} vcm/chunk {chunks}"],
             checks=checks,
             stores={**recipe.stores, **source.stores},
             masses=makeup.masses,
