@@ -41,7 +41,8 @@ class Course:
 
     def _samples_for(self, goal: float) -> float:
         """By the trend. One fit's error scatters by a fifth, and a run must not stop on a lucky one."""
-        recent = [(n, e / value) for n, value, e, _ in self.fits if _RECENT * n >= self.fits[-1][0] and value > 0 < e]
+        since = self.fits[-1][0] / _RECENT
+        recent = [(n, error / abs(value)) for n, value, error, _ in self.fits if n >= since and abs(value) > 0 < error]
         return math.exp(
             np.mean([math.log(n) + math.log(error / goal) / self._power for n, error in recent] or math.nan)
         )
@@ -51,7 +52,7 @@ class Course:
         if self.has_reached(goal):
             return 0
         now, value, error, _ = self.fits[-1]
-        if not 0 < error <= _VAGUE * value or math.isnan(self._lengthen):
+        if not 0 < error <= _VAGUE * abs(value) or math.isnan(self._lengthen):
             return math.nan
         sound_from = next((n for n, _, _, converged in self.fits if converged), now * self._lengthen)
         return max(self._samples_for(goal), _GROWN * sound_from, now * self._lengthen, 1.1 * now) - now
