@@ -20,6 +20,7 @@ from lmpcorr.host import words
 from lmpcorr.host.calls import take_over
 from lmpcorr.host.library import Library
 from lmpcorr.host.routes import connect
+from lmpcorr.sampling.claims import release_after
 from lmpcorr.sampling.fix import Fix
 
 _drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary()
@@ -37,6 +38,8 @@ def attach(lmp: Any, route: str | None = None) -> Driver:
         # The driver has to live as long as the instance, whose fixes call into it.
         lmp._lmpcorr_driver = driver
         take_over(lmp, driver._host)
+        release_after(lmp, "command", "commands_list", "commands_string", "file", "close")
+        release_after(driver, "file", "unfix")
     elif route and route != driver.route:
         raise InputError(f"this instance is already attached by the {driver.route} route; leave out route=")
     return driver

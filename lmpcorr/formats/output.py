@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, LmpcorrError, RunError
+from lmpcorr.formats.locks import HeldError, locked_file
 
 _NUMBER_FORMAT = re.compile(r" ?%[-+ 0#]*\d{0,2}(\.\d{0,2})?l?[eEfFgG]")
 
@@ -37,49 +38,61 @@ def explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
         ) from None
 
 
-def _is_stream(path: str) -> bool:
+def is_stream(path: str) -> bool:
     """Whether `path` is a device or a pipe, which can be written to but not replaced or cut."""
     return path.startswith(("/dev/std", "/dev/fd/")) or (
         os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     )
 
 
-def scratch_name(path: str) -> str:
-    """Where the next content of `path` is prepared. A fixed name, so that kills leave one at most."""
+@contextmanager
+def _scratch(path: str) -> Iterator[str]:
+    """Yield the name of a file beside `path` that no other process writes, and remove it unless it was renamed.
+
+    That is .NAME.tmp, so that kills leave one at most. If it is in use, or there are no locks, the name is random.
+    """
     folder, name = os.path.split(os.path.realpath(path))
-    return os.path.join(folder, f".{name}.tmp")
+    scratch, lock = os.path.join(folder, f".{name}.tmp"), None
+    with suppress(HeldError):
+        lock = locked_file(scratch)
+    if lock is None:
+        scratch = os.path.join(folder, f".{name}.{os.urandom(4).hex()}.tmp")
+    try:
+        yield scratch
+    finally:
+        # After a renaming, the name may be another process's already.
+        with suppress(OSError):
+            if lock is None or os.path.samestat(os.fstat(lock), os.stat(scratch)):
+                os.remove(scratch)
+        if lock is not None:
+            os.close(lock)
 
 
 def check_writable(path: str) -> None:
     """Raise unless `path` can be written and replaced. Leaves it as it is."""
     with explained(path, InputError, "open"):
-        if _is_stream(path):
+        if is_stream(path):
             return
         if os.path.exists(path):
             open(path, "ab").close()
-        open(scratch_name(path), "wb").close()
-        os.remove(scratch_name(path))
+        with _scratch(path) as scratch:
+            open(scratch, "wb").close()
 
 
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` in one step, once it is complete."""
     with explained(path, RunError, "write"):
-        if _is_stream(path):
+        if is_stream(path):
             with open(path, "ab") as file:
                 yield file
             return
-        scratch = scratch_name(path)
-        try:
+        with _scratch(path) as scratch:
             with open(scratch, "wb") as file:
                 yield file
             if os.path.exists(path):
                 shutil.copymode(path, scratch)
             os.replace(scratch, os.path.realpath(path))
-        except BaseException:
-            with suppress(OSError):
-                os.remove(scratch)
-            raise
 
 
 def encode(text: str) -> bytes:
@@ -119,7 +132,7 @@ class BlockFile:
 
     def set_aside(self, step: int) -> bool:
         """Rename the file to FILE.old if it is such a file, and begins before `step`."""
-        if _is_stream(self.path) or not os.path.isfile(self.path):
+        if is_stream(self.path) or not os.path.isfile(self.path):
             return False
         with explained(self.path, RunError, "write"), open(self.path, "rb") as file:
             first = re.search(b"\n" + self._opening, file.read(len(encode(self.header)) + 4096))
@@ -131,7 +144,7 @@ class BlockFile:
         """Keep the blocks up to `step`, if the file is that of an earlier job. `latest` is the last of them."""
         if self._overwrite:
             return self.write(latest)
-        if _is_stream(self.path) or not os.path.exists(self.path):
+        if is_stream(self.path) or not os.path.exists(self.path):
             return self.begin()
         with explained(self.path, RunError, "write"), open(self.path, "r+b") as file:
             for header in filter(None, (earlier_header, self.header)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -14,12 +15,13 @@ import numpy as np
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.records import Correlation, Record
 from lmpcorr.errors import InputError, RunError, size_text
-from lmpcorr.formats.output import check_writable
+from lmpcorr.formats.output import check_writable, is_stream
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.plan import Plan
 from lmpcorr.host.protocol import Host, Link
 from lmpcorr.host.resources import free_memory, limited_threads
 from lmpcorr.sampling.arguments import Arguments
+from lmpcorr.sampling.claims import Claim
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.parts import Part
 from lmpcorr.sampling.saving import Saver
@@ -71,7 +73,7 @@ class Fix(Generic[R]):
         self.plan, self.outputs, self.parts = body.plan, body.outputs, body.parts
         self.next_sample = self._first_sample()
         self._saver = Saver(self, arguments) if "checkpoint" in arguments.options else None
-        self._claim([*arguments.files, *(self._saver.files if self._saver else ())])
+        self._claim = self._claimed([*arguments.files, *(self._saver.files if self._saver else ())])
         with limited_threads():
             if not (self._saver and self._saver.start()):
                 self.ranks.on_root(self.outputs.begin)
@@ -102,6 +104,7 @@ class Fix(Generic[R]):
             part.look()
 
     def begin(self) -> None:
+        self._claim.check()
         if self._saver:
             self._saver.begin()
         self._check_timestep()
@@ -199,15 +202,21 @@ class Fix(Generic[R]):
             )
         self.timestep, self.retimed = timestep, self.lammps.step
 
-    def _claim(self, paths: list[str]) -> None:
-        self.files = [path for path in paths if not path.startswith("/dev/")]
+    def _claimed(self, paths: list[str]) -> Claim:
+        """Return the hold on these files, which must be writable, and no other output's, fix's or job's."""
+        # Only rank 0 needs to see the files, and all ranks must come to the same verdict.
+        real = self.ranks.on_root(lambda: {path: os.path.realpath(path) for path in paths if not is_stream(path)})
+        self.files = [real[path] for path in paths if path in real]
         for id, link in self.host.links().items():
             if id != self.id and (shared := set(self.files) & set(link.client.files)):
                 raise InputError(f"fix {id} already has the file {shared.pop()}; give each fix its own")
-        for path in paths:
-            if self.files.count(path) > 1:
+        for path in real:
+            if self.files.count(real[path]) > 1:
                 raise InputError(f"{path} is named for two outputs; give each its own file")
+        claim = Claim(self.host, self, self.files)
+        for path in paths:
             self.ranks.on_root(lambda: check_writable(path))  # noqa: B023
+        return claim
 
     def log(self, text: str) -> None:
         self.host.log(f"fix {self.id}: {text}")

@@ -43,7 +43,7 @@ class Saver:
         fix.plan = dataclasses.replace(
             fix.plan, restartable=True, resumes=wanted, checkpoint=interval, keeps_all=len(self.files) == 1
         )
-        #: From resuming to the first run: what the saved job had, and the step.
+        #: From resuming to the first run: what the saved job had, and the last step whose output stays in the file.
         self._saved: State = {}
 
     def _settings(self) -> State:
@@ -148,7 +148,13 @@ class Saver:
         fix.count = 2 * fix.has_samples
         if fields := saved["result"]:
             fix.latest = fix.outputs.record(**{name: _frozen(value) for name, value in fields.items()})
-        self._saved = {"timestep": saved["settings"]["timestep size"], "header": saved["header"], "step": step}
+        # A state from before the first run lacks the sample of its own step, whose block is thus written again.
+        last_kept = min(step, fix.next_sample - 1)
+        self._saved = {
+            "timestep": saved["settings"]["timestep size"],
+            "header": saved["header"],
+            "last kept": last_kept,
+        }
         gap = "" if saved["histories"] is not None else ", without its per-atom history, so no lag spans this step"
         self._fix.log(f"resumed on step {step} from {source}{gap}")
 
@@ -160,7 +166,7 @@ class Saver:
             )
         if saved:
             # Not at the definition, as an error may still come between that and the run.
-            self._ranks.on_root(lambda: fix.outputs.resume(saved["step"], saved["header"], fix.latest))
+            self._ranks.on_root(lambda: fix.outputs.resume(saved["last kept"], saved["header"], fix.latest))
         self._saved = {}
 
     def checkpoint(self) -> None:
