@@ -12,11 +12,14 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.formats.reading.text import at_line, shown
 
 _NUMBER = re.compile(
-    r"[-+−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+−]?[0-9]+|(?<=\d{3})[-+][0-9]{3})?|nan|inf(inity)?)", re.I
+    r"[-+−]?(([0-9]++[.,]?[0-9]*+|[.,][0-9]+)([ed][-+−]?[0-9]+|(?<=\d{3})[-+][0-9]{3})?|nan|inf(inity)?)", re.I
 )
 _ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)([ed][-+]?\d+)?)?\s*", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _DAMAGED = re.compile(r"(?!\d\d?\.\d\d?\.\d{4})[-+]?[\d,.' \xa0\u202f]+|\*+|#.*")
+#: A cell in quotes, within which a quote is doubled.
+QUOTED = re.compile(r'(?<![^,;\s])"(?:[^"]|"")*+"')
+_COMMENT = re.compile(rf"{QUOTED.pattern}|(?<![,;])(#)(?!N/A|[A-Z/0]+[!?])")
 _SPELLING = str.maketrans("dD−", "ee-")
 
 
@@ -40,7 +43,9 @@ def to_float(cell: str) -> float:
 
 def uncommented(line: str) -> str:
     """A # right behind a separator is no comment, but a spreadsheet's error such as #N/A."""
-    return re.split(r"(?<![,;])#(?!N/A|[A-Z/0]+[!?])", line, maxsplit=1)[0] if "#" in line else line
+    if "#" not in line:
+        return line
+    return next((line[: match.start()] for match in _COMMENT.finditer(line) if match[1]), line)
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -48,11 +53,19 @@ def split(line: str, separator: str | None) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     if separator is None:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return [cell.strip('"') for cell in re.findall(r'"(?:[^"]|"")*+"|\S+', line)]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
         return [line]
+
+
+def cells_of(line: str, separator: str | None, ncolumns: int) -> list[str]:
+    """Return the cells of a row. A # belongs to a cell's text, if the row has its `ncolumns` only that way."""
+    cells = split(uncommented(line), separator)
+    if len(cells) < ncolumns and "#" in line and len(whole := split(line, separator)) == ncolumns:
+        return whole
+    return cells
 
 
 def parse_all(lines: Sequence[str], ncolumns: int, separator: str | None = None) -> Floats | None:
@@ -126,10 +139,22 @@ class Dialect:
         return parse_all(text.split("\n"), self.ncolumns, self.separator)
 
     def cells(self, line: str) -> list[str]:
-        cells = split(uncommented(line), self.separator)
+        cells = cells_of(line, self.separator, self.ncolumns)
         while len(cells) > self.ncolumns and not cells[-1]:
             cells.pop()
         return split(line, None) if len(cells) != self.ncolumns and self.separator == "\t" else cells
+
+    def fits(self, line: str) -> bool:
+        """Return whether the table has text, and this line has its columns, with no text among its numbers."""
+        if not self.text or len(cells := self.cells(line)) != self.ncolumns:
+            return False
+        return all(is_number(cell) or not cell for i, cell in enumerate(cells) if i not in self.text)
+
+    def without_text(self, line: str) -> str:
+        """Return the line with a 0 in place of each text, if it `fits`."""
+        if not self.fits(line):
+            return line
+        return (self.separator or " ").join("0" if i in self.text else cell for i, cell in enumerate(self.cells(line)))
 
     def parse(self, number: int, line: str) -> list[float]:
         cells = self.cells(line)

@@ -14,7 +14,7 @@ from lmpcorr.formats.reading.text import Chunk, Content
 _SETUP = ("Per MPI rank memory", "Memory usage per processor")
 _END = ("Loop time of", "LAMMPS (", *_SETUP)
 _MULTI = re.compile(r"-{4,} Step +(\d+) -{4,} CPU = *(\S+)")
-_PAIR = re.compile(r"(\S+?) *= *(\S+)")
+_PAIR = re.compile(r"(?<!\S)(\S+?) *= *(\S+)")
 _THERMO_NAME = re.compile(r"[A-Z][\w/]*|[cfv]_\w+(\[\d+\])*")
 _SETTING = re.compile(r"\s*(units|timestep|dimension|Unit style +:|Time step +:)\s+([-+.\w]+)\s*(#|$)")
 _NORM = re.compile(r"\s*thermo_modify\b[^#]*\bnorm\s+(\w+)")
@@ -24,6 +24,10 @@ _FIRST_CELL = re.compile(r"\s*[-+.\d]\S*|\s*(nan|inf)\b")
 
 
 def is_log(lines: Sequence[str]) -> bool:
+    """Return whether a file with these first lines is a log, and not a table whose text is like a log's."""
+    rows = [line for line in lines[:200] if line.strip() and not line.startswith("#")]
+    if len(rows) > 2 and any(all(separator in row for row in rows) for separator in ",;\t"):
+        return False
     marks = (*_END, "keywords: [")
     return any(line.startswith(marks) or (line.startswith("----") and _MULTI.match(line)) for line in lines)
 

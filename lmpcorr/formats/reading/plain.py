@@ -12,8 +12,10 @@ from lmpcorr.formats.reading import headers
 from lmpcorr.formats.reading.cells import Dialect, is_number, is_text, separator_of, split, uncommented
 from lmpcorr.formats.reading.kills import cut_note, looks_cut, restart_in, row_behind
 from lmpcorr.formats.reading.labels import clocks
+from lmpcorr.formats.reading.multiline import whole_rows
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
+from lmpcorr.formats.reading.text_columns import check_comment, check_titles, first_row, text_columns
 
 _BLANK = " \t\f\v\ufeff\xa0"
 #: So many lines of text with no row among them are no title.
@@ -43,12 +45,16 @@ class _Reader:
             line = raw.strip(_BLANK)
             if not line.strip(',;"' + _BLANK):
                 continue
-            if self._dialect and (start := restart_in(line, self._header)):
+            if self._dialect and (start := restart_in(line, self._header)) and not self._dialect.fits(raw):
                 self._parse(batch)
                 self.runs[-1].notes.append(cut_note(first + index))
                 batch, raw = [], line[start:]
                 line = raw
             comment = line[0] in "#@&"
+            if comment and self._dialect and line[0] == "#":
+                check_comment(first + index, line, self._dialect)
+            elif comment and self._dialect:
+                comment = not self._dialect.fits(line)
             again = line in self._header and (not comment or raw is not lines[index] or self._goes_back(lines, index))
             if (comment and headers.OPENING.match(line)) or again:
                 self._parse(batch)
@@ -77,13 +83,19 @@ class _Reader:
             self.above = [entry for entry in self.above if keeps and not headers.LONG_BLOCK.match(entry[1])]
             self._dialect, self.recent = None, []
 
+    def is_cut(self, last: str) -> bool:
+        """Return whether a last line without an end is only a part of a row."""
+        *before, last = map(self._dialect.without_text if self._dialect else str, [*self.recent, last])
+        return bool(self.runs) and looks_cut(last, before, self.by_program)
+
     def finish(self) -> None:
         if self._dialect:
             self._dialect.finish()
 
     def _begin(self, number: int, line: str, following: Sequence[str]) -> bool:
         """Begin a run, if this line is its first row."""
-        line = uncommented(line.strip(" \ufeff"))
+        whole = line.strip(" \ufeff")
+        line = uncommented(whole)
         header = self.above[-1][1].lstrip("# ") if self.above else ""
         separator = separator_of(number, line, following, header)
         cells = split(line, separator)
@@ -91,13 +103,22 @@ class _Reader:
         lenient = bool(self.above) and self.above[-1][1].startswith('#"')
         numeric = [is_number(cell) for cell in cells if cell]
         text = [i for i, cell in enumerate(cells) if is_text(cell)]
-        if not (any(numeric) and (lenient or all(numeric))):
-            named = len(split(header, separator)) == len(cells)
-            alike = any(numeric) and _has_text(cells, following, separator, named, header)
-            if self._begin_labelled(line, alike and not named and text == list(range(0, len(cells), 2))):
+        # What looks like an empty cell or a comment may be the text that the rows below have.
+        plain = any(numeric) and (lenient or all(numeric))
+        if not plain or (not lenient and ("" in cells or (separator and line != whole))):
+            below = _rows_among(following, header) if re.search(r"\d|nan|inf", whole, re.I) else []
+            other, found = first_row(whole, below, header, separator)
+            named = len(split(header, other)) == len(found)
+            columns = text_columns(found, below, other, named) if any(map(is_number, found)) else None
+            alternates = not named and columns == list(range(0, len(found), 2))
+            if alternates and columns:
+                check_titles(self.above, Dialect(other, len(found), text=columns))
+            if not plain and self._begin_labelled(line, alternates):
                 return True
-            if not alike:
+            if columns is None and not plain:
                 return self._note_title()
+            if columns is not None and (columns or not plain):
+                separator, cells, text = other, found, columns
         self._dialect = dialect = Dialect(separator, len(cells), lenient, () if lenient else text)
         bare = [(place, text) for place, text in self.above if text[0] not in "#@&"]
         for place, title in bare:
@@ -107,6 +128,7 @@ class _Reader:
             as_long = len(found) == len(cells) and title == bare[-1][1] and (starred or any(map(is_number, found)))
             if as_long or (any(map(is_number, found[:1])) and 2 * sum(map(is_number, found)) >= len(found)):
                 dialect.parse(place, title)
+        check_titles(self.above, dialect)
         titles = [title for _, title in self.above if title.strip("#-= ") and title[0] not in "@&"]
         self._header = [*(title for _, title in bare[-2:]), *titles[:1]]
         rows = headers.begin_run(self.above, number, separator, cells)
@@ -184,13 +206,10 @@ class _Reader:
         self.runs[-1].extend(data, numbers)
 
 
-def _has_text(cells: Sequence[str], following: Sequence[str], separator: str | None, named: bool, header: str) -> bool:
-    """Whether the rows that follow have their text in the same columns, so that these cells are no title."""
-    lines = [line for line in following if line.strip(',;"' + _BLANK) and line.lstrip()[0] != "#"]
-    rows = [split(uncommented(line.strip()), separator) for line in lines if line.strip() != header]
-    text = [i for i, cell in enumerate(cells) if cell and not is_number(cell)]
-    alike = [len(row) == len(cells) and all(is_text(row[i]) or not row[i] for i in text) for row in rows]
-    return all(is_text(cells[i]) for i in text) and all(alike) and (named or bool(rows))
+def _rows_among(lines: Sequence[str], header: str) -> list[str]:
+    """Return the lines that are neither blank, nor comments, nor the header again."""
+    filled = (line.strip(" ") for line in lines if line.strip(',;"' + _BLANK))
+    return [line for line in filled if line.lstrip()[0] != "#" and line.strip() != header]
 
 
 def _words(line: str) -> list[str]:
@@ -199,9 +218,9 @@ def _words(line: str) -> list[str]:
 
 def read_plain(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
     reader = _Reader()
-    for first, lines in chunks:
+    for first, lines in whole_rows(chunks, content):
         reader.feed(first, lines)
-    if content.tail and reader.runs and looks_cut(content.tail, reader.recent, reader.by_program):
+    if content.tail and reader.is_cut(content.tail):
         reader.runs[-1].notes.append(cut_note(content.line))
     elif content.tail:
         reader.feed(content.line, [content.tail])
