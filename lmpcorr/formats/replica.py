@@ -5,39 +5,29 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lmpcorr.core.arrays import State, check_number
-from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.diffusion import Blocks
-from lmpcorr.core.estimation.estimate import Species
-from lmpcorr.core.estimation.greenkubo import Flux
-from lmpcorr.core.estimation.relaxation import Relaxation
+from lmpcorr.core.estimation.greenkubo import LARGEST, Flux
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError
 from lmpcorr.formats.output import rows_text
 from lmpcorr.formats.reading.headers import SERIES_TITLE
 from lmpcorr.formats.reading.table import Table, check_finite
+from lmpcorr.formats.reading.text import shown
+from lmpcorr.formats.rules import RULES
+from lmpcorr.formats.schema import DamageError, Schema, encoded, require
 
 VERSION = 1
-
-
-def _lists(record: object, number: str) -> State:
-    """Its arrays, each as its shape and its numbers."""
-    return {name: [array.shape, [float(number % x) for x in array.ravel()]] for name, array in vars(record).items()}
-
-
-def _arrays(lists: State) -> State:
-    return {name: np.array(numbers, float).reshape(shape) for name, (shape, numbers) in lists.items()}
+_SCHEMA = Schema(RULES)
 
 
 def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterator[str]:
+    """Yield the file in pieces. `names` are those of the flux's components, and `number` is the numbers' format."""
     data = replica.data
-    settings = {name: value for name, value in vars(replica).items() if name not in ("data", "paths", "relaxation")}
-    settings["checks"] = [vars(check) for check in replica.checks]
-    settings["species"] = replica.species and [vars(each) for each in replica.species]
-    if replica.paths:
-        settings["paths"] = [_lists(blocks, number) for blocks in replica.paths]
-    if replica.relaxation:
-        settings["relaxation"] = _lists(replica.relaxation, number)
+    settings = {name: value for name, value in vars(replica).items() if name != "data"}
+    for name in ("paths", "relaxation"):
+        if not settings[name]:
+            del settings[name]
     if isinstance(data, Flux):
         settings["flux"] = {name: value for name, value in vars(data).items() if name != "rows"}
         time, values = np.arange(len(data.rows)) * float(data.block), data.rows
@@ -47,36 +37,76 @@ def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterato
         settings["parts"] = [float(number % part) for part in data.parts.ravel()]
         time, values = data.lag, data.msd
         header = " ".join(["Time", *(f"block{i + 1}" for i in range(values.shape[1]))])
-    yield f"{SERIES_TITLE}{VERSION} {json.dumps(settings | {'rows': len(values)})}\n# {header}\n"
+    yield f"{SERIES_TITLE}{VERSION} {json.dumps(encoded(settings, number) | {'rows': len(values)})}\n# {header}\n"
     table = np.column_stack([time * replica.spacing, values])
     for start in range(0, len(table), 8192):
         yield rows_text(table[start : start + 8192], ["%.12g", *[number] * values.shape[1]])
 
 
 def replica_of(table: Table) -> Replica | None:
-    """None if the table is not from such a file."""
+    """Return what a `series` file holds, with all its settings checked, or None if the table is from another file."""
     if not table._title:
         return None
     version, _, text = table._title.removeprefix(SERIES_TITLE).partition(" ")
     if version != str(VERSION):
-        raise InputError(f"this series has version {version[:20]}, not {VERSION}; upgrade lmpcorr")
+        version = version if version.isdigit() and len(version) < 20 else shown(version)
+        raise InputError(f"this series has version {version}, not {VERSION}; upgrade lmpcorr")
     check_finite(table, range(len(table.names)), range(len(table.data)))
+    if (large := np.abs(table.data).max(axis=1) >= LARGEST).any():
+        raise InputError(f"{table._place(int(large.argmax()))}: a number is beyond {LARGEST:g}; copy the series again")
+    try:
+        return _replica(_settings(text), table)
+    except DamageError as error:
+        raise InputError(
+            f"the first line of this series, which has its settings, is damaged: {error}; copy it again"
+        ) from None
+
+
+def _settings(text: str) -> State:
     try:
         settings = json.JSONDecoder().raw_decode(text.strip())[0]
-        if (rows := settings.pop("rows")) != len(table.data):
-            raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
-        spacing, values = check_number("its spacing", settings["spacing"], positive=True), table.data[:, 1:]
-        settings["checks"] = [Check(**check) for check in settings["checks"]]
-        settings["species"] = [Species(**each) for each in settings.get("species") or ()] or None
-        settings["paths"] = [Blocks(**_arrays(each)) for each in settings.get("paths", ())]
-        if "relaxation" in settings:
-            settings["relaxation"] = Relaxation(**_arrays(settings["relaxation"]))
-        if "flux" in settings:
-            return Replica(data=Flux(values, **settings.pop("flux")), **settings)
-        origins = np.array(settings.pop("origins"), float).reshape(values.shape)
-        parts = np.array(settings.pop("parts", [np.nan] * 3 * values.size), float).reshape(3, *values.shape)
-        return Replica(data=Blocks(np.round(table.data[:, 0] / spacing), values, origins, parts), **settings)
-    except InputError:
-        raise
-    except (ValueError, TypeError, KeyError, AttributeError):
-        raise InputError("the first line of this series, which has its settings, is damaged; copy it again") from None
+    except (ValueError, RecursionError):
+        raise DamageError("it is not valid JSON") from None
+    for name in ("rows", "spacing", "checks"):
+        require(isinstance(settings, dict) and name in settings, f"{name} is missing")
+    return settings
+
+
+def _replica(settings: State, table: Table) -> Replica:
+    if (rows := _SCHEMA.value(int, settings.pop("rows"), "rows")) != len(table.data):
+        raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
+    spacing = _SCHEMA.value(float, settings["spacing"], "spacing")
+    require(1 / LARGEST < spacing < LARGEST, f"spacing is {spacing:g}, not a finite number above 0")
+    times = table.data[:, 0] / spacing
+    data: Flux | Blocks
+    if "flux" in settings:
+        data = _flux(settings.pop("flux"), table)
+        expected = np.arange(rows) * float(data.block)
+    else:
+        data = _blocks(settings, np.rint(times), table.data[:, 1:])
+        expected = data.lag
+    # A spreadsheet may have saved the times with fewer digits.
+    if not (fits := np.isclose(times, expected, rtol=1e-5, atol=1e-5)).all():
+        raise DamageError(f"the spacing {spacing:g} does not give the time on {table._place(int(fits.argmin()))}")
+    return _SCHEMA.record(Replica, settings, data=data)
+
+
+def _flux(entries: object, table: Table) -> Flux:
+    flux = _SCHEMA.record(Flux, entries, "flux", rows=table.data[:, 1:])
+    named = sum(name.startswith("current") for name in table.names)
+    fits = named == flux.currents * flux.width or table.names[0] != "time"
+    require(fits, f"{flux.currents} currents do not fit the names of the columns")
+    return flux
+
+
+def _blocks(settings: State, lag: Floats, msd: Floats) -> Blocks:
+    """Return the MSD of each block of time, and take its entries out of `settings`."""
+    require("origins" in settings, "flux or origins is missing")
+    origins = _SCHEMA.value(list[list[float]], settings.pop("origins"), "origins")
+    require([len(row) for row in origins] == [msd.shape[1]] * len(msd), "origins and the table differ in shape")
+    # The first releases kept no directions.
+    parts = _SCHEMA.value(list[float], settings.pop("parts", [np.nan] * 3 * msd.size), "parts")
+    require(len(parts) == 3 * msd.size, f"parts has {len(parts)} numbers, not {3 * msd.size}")
+    return _SCHEMA.record(
+        Blocks, {}, lag=lag, msd=msd, origins=np.array(origins), parts=np.reshape(parts, (3, *msd.shape))
+    )

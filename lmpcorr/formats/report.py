@@ -4,18 +4,25 @@ import json
 import math
 from typing import Any
 
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.arrays import State
+from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.text import Content
+from lmpcorr.formats.rules import RULES
+from lmpcorr.formats.schema import DamageError, Schema, annotations, require
 
 FORMAT, VERSION = "lmpcorr report", 1
+#: The entries that every report has, and those that are written beside its fields.
+_REQUIRED = ("property", "value", "error", "unit", "checks")
+_DERIVED = ("format", "version", "converged", "advice")
+_SCHEMA = Schema(RULES, allows_unknown=True, null_is_nan=True)
 
 
 def _strict(value: Any) -> Any:
     """JSON has no nan."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return list(map(_strict, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -36,16 +43,37 @@ def is_report(content: Content) -> bool:
 
 
 def read_report(content: Content) -> Report:
+    """Return the report in a file, with all its entries checked. Unknown ones are kept in `more`."""
     text = "\n".join([*(line for _, lines in content.chunks() for line in lines), content.tail])
     try:
         report = json.loads(text.lstrip("\ufeff"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid JSON ({error}); copy the report again") from None
-    if report.get("format") != FORMAT:
+    if not isinstance(report, dict) or report.get("format") != FORMAT:
         raise InputError("this JSON file is no report of lmpcorr; give the `file` of a fix transport/py")
     if report.get("version") != VERSION:
-        raise InputError(f"this report has version {report.get('version')!r}, not {VERSION}; upgrade lmpcorr")
+        raise InputError(f"this report has version {report.get('version')!r:.20}, not {VERSION}; upgrade lmpcorr")
     try:
-        return Report.of_dict(report)
-    except (KeyError, TypeError):
-        raise InputError("entries of this report are missing or damaged; copy it again") from None
+        return _report(report)
+    except (DamageError, RecursionError) as error:
+        raise InputError(f"entries of this report are missing or damaged: {error}; copy it again") from None
+
+
+def _report(entries: State) -> Report:
+    for name in _REQUIRED:
+        require(name in entries, f"{name} is missing")
+    if entries.get("until") is not None and entries.get("steps_needed") is None:
+        entries["steps_needed"] = math.nan
+    others = [name for name in entries if name not in annotations(Report) and name not in _DERIVED]
+    more = {name: _further(entries[name], json.dumps(name[:30]).strip('"')) for name in others}
+    report = _SCHEMA.record(Report, entries, more=more)
+    converged = _SCHEMA.value(bool, entries.get("converged", report.converged), "converged")
+    require(converged == report.converged, "converged is at odds with the checks")
+    return report
+
+
+def _further(entry: Any, place: str) -> Any:
+    """Return an entry that is no field of a report, with the quantities in it revived."""
+    if isinstance(entry, dict) and entry.keys() == {"value", "error"}:
+        return _SCHEMA.record(Quantity, entry, place)
+    return [_further(item, f"{place}[{i}]") for i, item in enumerate(entry)] if isinstance(entry, list) else entry

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from lmpcorr.errors import InputError
 from lmpcorr.formats.output import replacing
 
 _SYMBOL = str.maketrans("abcdefghiklmnpqrstuwxyzDFGLPQSWXY", "αβχδεφγηικλμνπθρστυωξψζΔΦΓΛΠΘΣΩΞΨ")
@@ -65,4 +66,9 @@ def with_unit(name: str, unit: str | None) -> str:
 
 def save(figure: Figure, path: str) -> None:
     with replacing(path) as file, matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)
+        try:
+            figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)
+        except (OverflowError, ValueError):
+            raise InputError(
+                f"cannot draw {path}, as its numbers are beyond what an axis can show; mend them, or choose others"
+            ) from None

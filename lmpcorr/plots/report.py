@@ -35,7 +35,7 @@ def report_figure(report: Report, ax: Any = None) -> Any:
                 names = [label(text, 50) for text in points]
                 axes[0].errorbar(values, names, xerr=errors, fmt="o", capsize=3, label="with 95% intervals")
                 axes[0].set(xlabel=with_unit("diffusivity", report.unit), ylim=(len(points) - 0.5, -0.5))
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError):
         raise InputError("entries of this report are missing or damaged; copy it again") from None
     return figure
 

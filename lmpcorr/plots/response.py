@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.table import Table
 from lmpcorr.plots.canvas import panels
 
@@ -15,6 +16,9 @@ def _label(symbol: str, name: str) -> str:
 
 
 def response_figure(title: str, blocks: Sequence[Table], ax: Any = None) -> Any:
+    for table in blocks:
+        if len(table.names) < (3 if table.names[0].startswith(("time", "omega")) else 4):
+            raise InputError(f"{table._place(0)}: this table lacks columns or their names; copy it again")
     alone = len(blocks) == 1 and not blocks[0].names[0].startswith("frequency")
     with panels(1, 2 - alone, ": ".join(filter(None, [title, *blocks[0].notes[:1]])), ax) as (figure, (axes,)):
         for table in blocks:

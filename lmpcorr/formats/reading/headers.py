@@ -85,6 +85,16 @@ def _xvg(above: Lines, ncolumns: int) -> Rows:
     return rows
 
 
+def _series(comments: Sequence[str], separator: str | None, ncolumns: int) -> Rows:
+    """Return an empty run for a `series` file. Each name is one word, and its parentheses hold no unit."""
+    place = next(i for i, line in enumerate(comments) if line.startswith(SERIES_TITLE))
+    below = (split(line.lstrip("# "), each) for line in comments[place + 1 :] for each in (None, separator))
+    names = next((words for words in below if len(words) == ncolumns), [""] * ncolumns)
+    rows = Rows(names, "msd" if names[-1].startswith("block") else "series")
+    rows.title = comments[place]
+    return rows
+
+
 def _splittings(text: str, separator: str | None) -> Iterator[list[str]]:
     for each in (separator, "\t", ",", ";", None):
         # With Time (ps) Temp (K), four words are not the names of four columns.
@@ -151,6 +161,8 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
     texts = [line for _, line in above if line.strip("#-= ") and not LONG_BLOCK.match(line)]
     bare = [line for line in texts if not line.startswith("#")]
     comments = [line for line in texts if line.startswith("#") and not line.startswith((PRINT_TITLE, "# Time-"))]
+    if any(line.startswith(SERIES_TITLE) for line in comments):
+        return _series(comments, separator, ncolumns)
     if listed := _listed(comments, ncolumns):
         rows = Rows(listed)
         if any("-->" in line for line in comments):
@@ -168,10 +180,6 @@ def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[
         )
     if any(LONG_BLOCK.match(line) for _, line in above):
         return Rows(["Time", *names[1:]], "correlation")
-    if title := next((line for line in comments if line.startswith(SERIES_TITLE)), None):
-        rows = Rows(names, "msd" if names[-1].startswith("block") else "series")
-        rows.title = title
-        return rows
     if title := next((line for line in comments if line.startswith(FUNCTION_TITLE)), None):
         rows.kind, rows.units = "msd" if "difference" in title else "correlation", {0: title.partition(ROW_TITLE)[2]}
         return rows

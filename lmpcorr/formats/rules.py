@@ -1,0 +1,177 @@
+"""What the records in a series or a report must satisfy beyond their types: ranges, shapes and agreement."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report, Species, SpectrumCurves, TraceCurves
+from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
+from lmpcorr.core.estimation.relaxation import Relaxation
+from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.units import UNITS
+from lmpcorr.formats.schema import require
+
+#: In every unit style, a physical setting is between the inverse of this and this.
+_EXTREME = 1e60
+_RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+
+
+def _positive(record: object, *names: str) -> None:
+    for name in names:
+        value = getattr(record, name)
+        require(1 / _EXTREME < value < _EXTREME, f"{name} is {value:g}, not from {1 / _EXTREME:g} to {_EXTREME:g}")
+
+
+def _not_negative(record: object, *names: str) -> None:
+    """Require of each that it is unknown, which is None or nan, or else finite and at least 0."""
+    for name in names:
+        if (value := getattr(record, name)) is not None:
+            require(math.isnan(value) or 0 <= value < LARGEST**2, f"{name} is {value:g}, which is out of range")
+
+
+def _same_length(record: object, first: str, second: str) -> None:
+    lengths = len(getattr(record, first)), len(getattr(record, second))
+    require(lengths[0] == lengths[1] > 0, f"{first} has {lengths[0]} numbers, and {second} has {lengths[1]}")
+
+
+def _counts(name: str, counts: Floats) -> None:
+    require(((counts >= 1) & (counts < 2**63) & (counts == np.rint(counts))).all(), f"{name} are not all counts")
+
+
+def _lags(lag: Floats) -> None:
+    require(lag.ndim == 1 and lag[:2].tolist() == [0, 1][: len(lag)], "the lags do not begin with 0 and 1 spacing")
+    _counts("the lags", lag[1:])
+    require((np.diff(lag) > 0).all(), "the lags do not rise")
+
+
+def _check(check: Check) -> None:
+    require(check.relation in _RELATIONS, f"relation is not one of {', '.join(_RELATIONS)}")
+    # A report has nan in place of an infinite number.
+    if check.passed and not math.isnan(check.value) and not math.isnan(check.threshold):
+        holds = _RELATIONS[check.relation](check.value, check.threshold)
+        require(holds, f"passed is true, although {check.value:g} is not {check.relation} {check.threshold:g}")
+
+
+def _species(species: Species) -> None:
+    _positive(species, "count", "mass")
+    require(not abs(species.charge) > _EXTREME, f"charge is {species.charge:g}, which is out of range")
+
+
+def _flux(flux: Flux) -> None:
+    nrows, ncolumns = flux.rows.shape
+    require(flux.block > 0 and flux.block.bit_count() == 1, f"block is {flux.block}, not a power of 2")
+    require(
+        flux.samples // flux.block == nrows, f"{flux.samples} samples in blocks of {flux.block} are not {nrows} rows"
+    )
+    fits = 0 <= flux.currents <= MAX_CURRENTS and ncolumns > 0 and ncolumns % (1 + flux.currents) == 0
+    require(fits, f"{flux.currents} currents do not fit the {ncolumns} columns")
+    for name in ("variance", "roughness"):
+        require(0 <= getattr(flux, name) < LARGEST**2, f"{name} is {getattr(flux, name):g}, which is out of range")
+    if nrows > 16:
+        _moments(flux)
+
+
+def _moments(flux: Flux) -> None:
+    """Require that the raw samples' moments are those of the rows, or no smaller if the rows are means."""
+    rows = flux.rows[:, : flux.width]
+    sizes = [np.unique(np.abs(column))[-2:] for column in rows.T]
+    # The rows were rounded to an unknown format, whose last digit is at most the gap between the two largest.
+    rounding = max(float(np.ptp(pair)) if len(pair) == 2 else math.inf for pair in sizes)
+    moments = {"variance": rows.var(axis=0).mean()}
+    if flux.block == 1:
+        moments["roughness"] = np.mean(np.diff(rows, axis=0) ** 2)
+    for name, moment in moments.items():
+        excess = math.sqrt(getattr(flux, name)) - math.sqrt(moment)
+        misfit = abs(excess) if flux.block == 1 else -excess
+        fault = f"{name} is {getattr(flux, name):g}, but that of the rows is {moment:g}"
+        require(misfit <= rounding + 0.05 * math.sqrt(moment), fault)
+
+
+def _blocks(blocks: Blocks) -> None:
+    _lags(blocks.lag)
+    shape = blocks.msd.shape
+    fits = len(shape) == 2 and shape[0] == len(blocks.lag) and shape[1] > 0
+    require(fits and blocks.origins.shape == shape and blocks.parts.shape == (3, *shape), "the MSD's shapes differ")
+    _counts("origins", blocks.origins)
+    largest = np.abs(blocks.msd).max(initial=0)
+    require(largest < LARGEST and blocks.msd.min(initial=0) >= -1e-3 * largest - 1e-9, "the MSD is out of range")
+    # Directions that were not kept are nan. The others may have been rounded to few digits.
+    misfit = np.abs(blocks.parts.clip(-LARGEST, LARGEST).sum(axis=0) - blocks.msd)
+    require(not (misfit > 0.1 * np.abs(blocks.msd) + 0.02 * largest + 1e-9).any(), "parts do not add up to the MSD")
+
+
+def _relaxation(function: Relaxation) -> None:
+    _lags(function.lag)
+    fits = function.weights.ndim == 1 and function.values.shape == (len(function.lag), len(function.weights))
+    require(fits and len(function.weights), "the shapes of lag, values and weights differ")
+    require((np.abs(function.values) < LARGEST).all(), "values are out of range")
+    _counts("weights", function.weights)
+
+
+def _unit_style(record: Replica | Report) -> None:
+    require(record.units is None or record.units in UNITS, "units is no unit style of LAMMPS")
+    require(record.dimension in (None, 2, 3), f"dimension is {record.dimension}, not 2 or 3")
+
+
+def _replica(replica: Replica) -> None:
+    _unit_style(replica)
+    _positive(replica, "spacing", "volume")
+    _not_negative(replica, "measured", "mean_square_speed")
+    flux, dimension, nspecies = replica.data, replica.dimension, len(replica.species or ())
+    require(replica.property.isidentifier() and len(replica.property) < 40, "property is no name")
+    require(isinstance(flux, Flux) != (replica.property == "diffusion"), f"the rows are not of {replica.property}")
+    # Atoms at rest have an MSD, and any flux may begin at rest.
+    if replica.temperature != 0 or (isinstance(flux, Flux) and flux.samples > 1):
+        _positive(replica, "temperature")
+    if not isinstance(flux, Flux):
+        return
+    widths = {
+        "viscosity": range(1, 6 if dimension == 3 else 3),
+        "bulk": [1],
+        "thermal": range(1, dimension + 1),
+        "electrical": range(1, dimension + 1),
+        "dielectric": [6] * (dimension == 3),
+        "mixture": [nspecies * dimension] * (nspecies > 1),
+    }.get(replica.property, [flux.width])
+    fault = f"{flux.width} components do not fit {replica.property} with {dimension} dimensions and {nspecies} species"
+    require(flux.width in widths, fault)
+    if replica.property == "mixture":
+        require(len(replica.paths) == nspecies, f"there are {len(replica.paths)} paths for {nspecies} species")
+
+
+def _spectrum_curves(curves: SpectrumCurves) -> None:
+    for pair in (("lag", "running_integral"), ("frequency", "spectrum"), ("fit_frequency", "fit")):
+        _same_length(curves, *pair)
+
+
+def _msd_curves(curves: MsdCurves) -> None:
+    _same_length(curves, "lag", "msd")
+    require(all(len(block) == len(curves.lag) for block in curves.blocks), "blocks and lag differ in length")
+
+
+def _report(report: Report) -> None:
+    _unit_style(report)
+    _not_negative(report, "error", "volume", "spacing", "samples", "cutoff_frequency", "until", "steps_needed", "step")
+    _positive(report, "replicas")
+    require(report.window is None or len(report.window) == 2, "window is not a first and a last lag")
+
+
+RULES: dict[type, Callable[[Any], None]] = {
+    Blocks: _blocks,
+    Check: _check,
+    Flux: _flux,
+    MsdCurves: _msd_curves,
+    Quantity: lambda quantity: _not_negative(quantity, "error"),
+    Relaxation: _relaxation,
+    Replica: _replica,
+    Report: _report,
+    Species: _species,
+    SpectrumCurves: _spectrum_curves,
+    TraceCurves: lambda curves: _same_length(curves, "time", "running_mean"),
+}
