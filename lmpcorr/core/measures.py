@@ -57,13 +57,17 @@ _KNOWN = {
 _KNOWN |= {name: _KNOWN[right] for name, right in {"Kcal": "kcal", "KJ": "kJ", "Gpa": "GPa", "gpa": "GPa"}.items()}
 _REDUCED = re.compile(r"tau|τ|lj|reduced|lj units|[-*]|(eps(ilon)?|sigma|ε|σ).*", re.I)
 _SUPERSCRIPTS = str.maketrans("⁻¹²³·", "-123*")
+#: No unit has more letters, and the search for factors takes long in a long text.
+_LONGEST = 200
 
 
 def measure(unit: str) -> tuple[_Powers, float] | None:
     """Its powers and its size in SI units, if it is known."""
+    if len(unit) > _LONGEST:
+        return None
     powers, size = _KINDS["number"], 1.0
     text = re.sub(r"\\[SN]|\^|\*\*|[{}]", "", unit.translate(_SUPERSCRIPTS)).strip()
-    factors = re.findall(r"[*. ]*(/?) *([^\W\d_]+)(-?\d?)", text)
+    factors = re.findall(r"[*. ]*+(/?) *+([^\W\d_]+)(-?\d?)", text)
     if not factors or not re.fullmatch(r"([*./ ]*[^\W\d_]++(-?\d)?){1,9}", text):
         return None
     for slash, word, exponent in factors:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from lmpcorr.errors import InputError
 
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 
 
 def bound(word: str) -> float:

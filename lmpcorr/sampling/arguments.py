@@ -65,7 +65,7 @@ class Arguments:
 
     def number(self, name: str) -> float:
         word = self.word(name)
-        if not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", word) or math.isinf(float(word)):
+        if not re.fullmatch(r"[-+]?([0-9]++\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", word) or math.isinf(float(word)):
             raise InputError(f"{name} must be a finite number, not '{word}'; for a variable, write ${{name}}")
         return float(word)
 

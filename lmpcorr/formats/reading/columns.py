@@ -51,9 +51,12 @@ def _matches(names: Sequence[str], word: str) -> list[int]:
         if within := [i for i in indexed if low <= int(names[i].rpartition("[")[2][:-1]) <= high]:
             return within
     # A name also stands for itself with a unit behind it, and for all rows of a vector of fix ave/time.
-    loose = _wildcard(word) + r"(:\d+| +[(\[/].*|[({].*|\[\D.*)?"
+    loose = _wildcard(word) + r"(:\d+|(?<! ) +[(\[/].*|[({].*|\[\D.*)?"
     return matching(_wildcard(word)) or matching(loose) or matching(loose, re.I)
 
 
 def _wildcard(word: str) -> str:
-    return re.sub(r"(\\\*)+", ".*", re.escape(word)).replace(r"\?", ".")
+    """Return the regular expression for a word with * and ?."""
+    first, *others = (re.escape(piece).replace(r"\?", ".") for piece in word.split("*"))
+    # A piece between two stars takes its first place for good, or each star would multiply the time of a mismatch.
+    return first + "".join(f"(?>.*?{piece})" for piece in others[:-1]) + "".join(f".*{piece}" for piece in others[-1:])

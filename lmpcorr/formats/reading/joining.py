@@ -60,7 +60,9 @@ def joined(tables: Sequence[Table]) -> Table:
                 kept[[*starts, -1]] &= time[[*starts, -1]] % usual == 0
     elif last._echoed is not None:
         kept[starts - 1] = False
-    lines = np.concatenate([np.asarray(part) for each in pieces for part in each._lines] or [np.arange(len(data))])
+    # The rows of a .npy file are on no lines.
+    numbered = [np.asarray(part) for each in pieces for part in each._lines if len(part)]
+    lines = [np.concatenate(numbered)[kept]] if numbered else []
     notes += [f"joining runs {first + 1} to {len(tables)}"] * (len(pieces) > 1)
     notes += [note for each in pieces for note in each.notes]
-    return replace(last, data=data[kept], notes=tuple(notes), _lines=[lines[kept]])  # type: ignore[list-item]
+    return replace(last, data=data[kept], notes=tuple(notes), _lines=lines)  # type: ignore[arg-type]

@@ -7,6 +7,8 @@ from lmpcorr.formats.reading.cells import is_number, to_float
 
 #: With these a program begins its output.
 _OPENER = re.compile(r"#! *FIELDS|# (Time|Chunk)-(averaged|correlated) data|# Histogrammed data|# Fix print|LAMMPS \(")
+#: The letters in a row's step or time.
+_LONGEST_STEP = 40
 
 
 def cut_note(number: int) -> str:
@@ -54,7 +56,7 @@ def row_behind(cells: Sequence[str], following: Sequence[Sequence[str]]) -> list
     if not all(row and is_number(row[0]) for row in following):
         return None
     second, third = (to_float(row[0]) for row in following[:2])
-    glued = cells[-width]
+    glued = cells[-width][-_LONGEST_STEP:]
     for start in range(len(glued)):
         if is_number(end := glued[start:]) and abs(to_float(end) - (2 * second - third)) < 1e-3 * (third - second):
             return [end, *cells[len(cells) - width + 1 :]]

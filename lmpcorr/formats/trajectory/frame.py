@@ -10,6 +10,11 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.formats.reading.text import Content, at_line, shown
 
 MAX_ATOMS = 10**8
+#: LAMMPS keeps the step in 64 bits. IDs are read as floats, which tell whole numbers apart up to 2^53.
+_MAX_STEP, _MAX_ID = 2**63 - 1, 2**53 - 1
+#: Products of larger numbers would overflow.
+_LARGEST = 1e50
+_IDS = ("id", "mol")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -33,6 +38,15 @@ class Frame:
     #: Further names of columns.
     aliases: dict[str, str] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.step is not None and not 0 <= self.step <= _MAX_STEP:
+            raise at_line(
+                self.line, f"this frame's step {shown(str(self.step))} is not from 0 to 2^63 - 1; mend or cut the file"
+            )
+        for name, numbers in (("time", self.time), ("box", self.box), ("box", self.origin)):
+            if numbers is not None and not (np.abs(numbers) < _LARGEST).all():
+                raise at_line(self.line, f"this frame's {name} is not finite, or too large; mend or cut the file")
+
     def has(self, *names: str) -> bool:
         return all(name in self.names or name in self.aliases for name in names)
 
@@ -41,7 +55,7 @@ class Frame:
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(self.rows, usecols=places, comments=None, ndmin=2)
-            if len(data) == len(self.rows) and np.isfinite(data).all():
+            if len(data) == len(self.rows) and all(map(_are_sound, names, data.T)):
                 return dict(zip(names, data.T, strict=True))
         except ValueError:
             pass
@@ -49,15 +63,25 @@ class Frame:
             if len(cells := row.split()) < len(self.names):
                 raise at_line(number, f"this row has {len(cells)} of {len(self.names)} columns; mend or cut the file")
             for name, place in zip(names, places, strict=True):
-                if not np.isfinite(number_in(cells[place])):
-                    raise at_line(
-                        number, f"{name} is {shown(cells[place])}, not a finite number; cut the file before it"
+                if not _are_sound(name, number_in(cells[place])):
+                    right = (
+                        "a whole number of a size below 2^53"
+                        if name in _IDS
+                        else "a finite number of a size below 1e50"
                     )
+                    raise at_line(number, f"{name} is {shown(cells[place])}, not {right}; cut the file before it")
         raise at_line(self.line, "this frame's numbers cannot be read; mend or cut the file")
 
     def words(self, name: str) -> list[str]:
         place = self.names.index(name)
         return ["".join(row.split()[place : place + 1]) for row in self.rows]
+
+
+def _are_sound(name: str, values: Floats | float) -> bool:
+    """Return whether the column of this name may hold these values."""
+    if name in _IDS:
+        return bool(np.all((np.abs(values) <= _MAX_ID) & (values == np.rint(values))))
+    return bool(np.all(np.abs(values) < _LARGEST))
 
 
 def number_in(word: str) -> float:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.text import at_line
 from lmpcorr.formats.trajectory.frame import Frame, Lines, atom_count, cut_frame
 
-_PAIR = re.compile(r'(\w+) *[=:] *("[^"]*"|\'[^\']*\'|\S+)')
+_PAIR = re.compile(r'\b(\w++) *[=:] *("[^"]*"|\'[^\']*\'|\S+)')
 _COMMENT = re.compile(r"Lattice=|Properties=|Timestep[=:]", re.I)
 _NAMES = {
     "species": "type",
@@ -67,6 +68,8 @@ def read_xyz(lines: Lines, note: Callable[[str], None]) -> Iterator[Frame]:
         else:
             try:
                 frame = _frame(comment[0], rows, start + 2)
+            except InputError:
+                raise
             except ValueError:
                 raise at_line(start + 1, "its Lattice, pbc, Time or Properties cannot be read; mend it") from None
             yield frame
