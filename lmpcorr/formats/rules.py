@@ -59,7 +59,8 @@ def _check(check: Check) -> None:
 
 
 def _species(species: Species) -> None:
-    _positive(species, "count", "mass")
+    _positive(species, "count")
+    require(0 < species.mass < _EXTREME, f"mass is {species.mass:g}, which is out of range")
     require(not abs(species.charge) > _EXTREME, f"charge is {species.charge:g}, which is out of range")
 
 
@@ -99,11 +100,14 @@ def _blocks(blocks: Blocks) -> None:
     fits = len(shape) == 2 and shape[0] == len(blocks.lag) and shape[1] > 0
     require(fits and blocks.origins.shape == shape and blocks.parts.shape == (3, *shape), "the MSD's shapes differ")
     _counts("origins", blocks.origins)
+    require((blocks.origins <= 1.1 * blocks.origins[:1]).all(), "a lag has more origins than there are samples")
     largest = np.abs(blocks.msd).max(initial=0)
     require(largest < LARGEST and blocks.msd.min(initial=0) >= -1e-3 * largest - 1e-9, "the MSD is out of range")
     # Directions that were not kept are nan. The others may have been rounded to few digits.
     misfit = np.abs(blocks.parts.clip(-LARGEST, LARGEST).sum(axis=0) - blocks.msd)
-    require(not (misfit > 0.1 * np.abs(blocks.msd) + 0.02 * largest + 1e-9).any(), "parts do not add up to the MSD")
+    gaps = np.diff(np.unique(blocks.msd))
+    allowed = 0.1 * np.abs(blocks.msd) + 2 * (gaps.min() if len(gaps) else math.inf) + 1e-6 * largest
+    require(not (misfit > allowed).any(), "parts do not add up to the MSD")
 
 
 def _relaxation(function: Relaxation) -> None:
@@ -129,6 +133,11 @@ def _replica(replica: Replica) -> None:
     # Atoms at rest have an MSD, and any flux may begin at rest.
     if replica.temperature != 0 or (isinstance(flux, Flux) and flux.samples > 1):
         _positive(replica, "temperature")
+    atoms = replica.setup.get("atoms", math.inf)
+    molecules = sum(each.count for each in replica.species or ())
+    require(
+        isinstance(atoms, int | float) and molecules <= atoms, "setup.atoms is no number, or less than the species'"
+    )
     if not isinstance(flux, Flux):
         return
     widths = {
@@ -159,6 +168,7 @@ def _report(report: Report) -> None:
     _unit_style(report)
     _not_negative(report, "error", "volume", "spacing", "samples", "cutoff_frequency", "until", "steps_needed", "step")
     _positive(report, "replicas")
+    require(not math.isinf(report.value), "value is infinite")
     require(report.window is None or len(report.window) == 2, "window is not a first and a last lag")
 
 

@@ -125,6 +125,8 @@ class Schema:
     def _plain(self, kind: type, entry: Any, place: str) -> Any:
         if kind is float and entry is None and self.null_is_nan:
             return math.nan
+        if kind is int and type(entry) is float and entry.is_integer():
+            entry = int(entry)
         fits = abs(entry) < _LARGEST.get(kind, 0) if type(entry) is int else type(entry) is kind
         if not fits:
             raise DamageError(f"{place} is {_shown(entry)}, not {_PLAIN[kind]}")

@@ -69,6 +69,7 @@ def test_a_line_break_in_any_chunk(read, monkeypatch, chunk):
     ("text", "line"),
     [
         ("a b note\n0 1.5 start of the run\n1 2.5 ok\n2 3.5 ok\n3 1.5 ok\n", 2),
+        ("note a b\nstart 0 1.5\n1 2.5\n2 3.5\n", 2),
         ("0 1.5 start of the run\n1 2.5\n2 3.5\n", 1),
         ("note a\nthe very start 1.5\nok 2.5\nok 3.5\nok 4.5\n", 2),
         ("a,b,note\n0,1.5,ok\n1,2.5,ok\n2,3.5,hot, too hot\n3,1.5,ok\n4,1.5,ok\n", 4),

@@ -15,7 +15,7 @@ from lmpcorr.formats.reading.labels import clocks
 from lmpcorr.formats.reading.multiline import whole_rows
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
-from lmpcorr.formats.reading.text_columns import check_comment, check_titles, first_row, text_columns
+from lmpcorr.formats.reading.text_columns import Guard, first_row, text_columns
 
 _BLANK = " \t\f\v\ufeff\xa0"
 #: So many lines of text with no row among them are no title.
@@ -30,6 +30,7 @@ class _Reader:
         #: Whether a program has written the file, so that each whole line has an end.
         self.by_program = False
         self._dialect: Dialect | None = None
+        self._guard: Guard | None = None
         #: The lines of text above the rows. If one comes again, another run begins.
         self._header: list[str] = []
         self._titles = 0
@@ -51,10 +52,10 @@ class _Reader:
                 batch, raw = [], line[start:]
                 line = raw
             comment = line[0] in "#@&"
-            if comment and self._dialect and line[0] == "#":
-                check_comment(first + index, line, self._dialect)
-            elif comment and self._dialect:
-                comment = not self._dialect.fits(line)
+            if comment and self._dialect and line[0] != "#" and self._dialect.fits(raw):
+                comment = False
+            elif comment and self._dialect and self._guard:
+                self._guard.check_comment(first + index, line)
             again = line in self._header and (not comment or raw is not lines[index] or self._goes_back(lines, index))
             if (comment and headers.OPENING.match(line)) or again:
                 self._parse(batch)
@@ -81,7 +82,7 @@ class _Reader:
             # These go on under the header that they began with.
             keeps = headers.LONG_BLOCK.match(line) or line.startswith("&")
             self.above = [entry for entry in self.above if keeps and not headers.LONG_BLOCK.match(entry[1])]
-            self._dialect, self.recent = None, []
+            self._dialect, self._guard, self.recent = None, None, []
 
     def is_cut(self, last: str) -> bool:
         """Return whether a last line without an end is only a part of a row."""
@@ -105,14 +106,15 @@ class _Reader:
         text = [i for i, cell in enumerate(cells) if is_text(cell)]
         # What looks like an empty cell or a comment may be the text that the rows below have.
         plain = any(numeric) and (lenient or all(numeric))
-        if not plain or (not lenient and ("" in cells or (separator and line != whole))):
+        if not plain or (not lenient and ("" in cells or line != whole)):
             below = _rows_among(following, header) if re.search(r"\d|nan|inf", whole, re.I) else []
             other, found = first_row(whole, below, header, separator)
             named = len(split(header, other)) == len(found)
             columns = text_columns(found, below, other, named) if any(map(is_number, found)) else None
             alternates = not named and columns == list(range(0, len(found), 2))
             if alternates and columns:
-                check_titles(self.above, Dialect(other, len(found), text=columns))
+                self._guard = Guard(Dialect(other, len(found), text=columns), found)
+                self._guard.check_titles(self.above)
             if not plain and self._begin_labelled(line, alternates):
                 return True
             if columns is None and not plain:
@@ -128,7 +130,8 @@ class _Reader:
             as_long = len(found) == len(cells) and title == bare[-1][1] and (starred or any(map(is_number, found)))
             if as_long or (any(map(is_number, found[:1])) and 2 * sum(map(is_number, found)) >= len(found)):
                 dialect.parse(place, title)
-        check_titles(self.above, dialect)
+        self._guard = Guard(dialect, cells)
+        self._guard.check_titles(self.above)
         titles = [title for _, title in self.above if title.strip("#-= ") and title[0] not in "@&"]
         self._header = [*(title for _, title in bare[-2:]), *titles[:1]]
         rows = headers.begin_run(self.above, number, separator, cells)

@@ -33,52 +33,76 @@ def first_row(line: str, rows: Sequence[str], header: str, guess: str | None) ->
 
 def text_columns(cells: Sequence[str], rows: Sequence[str], separator: str | None, named: bool) -> list[int] | None:
     """Return the columns that hold text, or None if most of the `rows` below differ, so that the cells are a title."""
+
+    def is_words(cell: str) -> bool:
+        """Between separators a text may begin with a #, but a spreadsheet's error such as #N/A is none."""
+        return is_text(cell) or bool(separator and cell.startswith("#") and not uncommented(cell))
+
     below = [cells_of(row, separator, len(cells)) for row in rows]
     below = [row for row in below if len(row) == len(cells)]
     if 2 * len(below) < len(rows) or not (rows or named):
         return None
     found = []
     for i, cell in enumerate(cells):
-        texts, numbers = sum(is_text(row[i]) for row in below), sum(is_number(row[i]) for row in below)
+        texts, numbers = sum(is_words(row[i]) for row in below), sum(is_number(row[i]) for row in below)
         if is_number(cell):
             if texts > numbers == 0:
                 return None
-        elif texts > numbers or (is_text(cell) and not numbers):
+        elif texts > numbers or (is_words(cell) and not numbers):
             found.append(i)
         elif cell:
             return None
     return found
 
 
-def check_comment(number: int, line: str, dialect: Dialect) -> None:
-    """Refuse a line that begins with a #, and would also be a row whose text does."""
-    if 0 in dialect.text and dialect.fits(line) and (dialect.separator or line.split()[0].strip("#")):
-        raise at_line(
-            number,
-            f"{shown(line)} is ambiguous: a comment, or a row whose text begins with {line[0]}; "
-            "put that text in quotes, or delete the line",
-        )
+class Guard:
+    """Refuses the lines that would pass for comments or titles, but may be rows like the one with these `cells`."""
+
+    def __init__(self, dialect: Dialect, cells: Sequence[str]) -> None:
+        self._dialect, self._width = dialect, len(cells)
+        #: The columns that hold text, or may do so further down.
+        self._open = [i for i, cell in enumerate(cells) if not is_number(cell)]
+        self._nnumbers = len(cells) - len(self._open)
+
+    def _has_numbers(self, cells: Sequence[str]) -> bool:
+        return sum(map(is_number, cells)) >= self._nnumbers
+
+    def check_comment(self, number: int, line: str) -> None:
+        """Refuse a line that begins with #, @ or &, if it would also be a row whose text does."""
+        if self._open[:1] != [0]:
+            return
+        separator = self._dialect.separator
+        if self._has_numbers(line.split(separator)) if separator else self._dialect.fits(f"_{line[1:]}"):
+            raise at_line(
+                number,
+                f"{shown(line)} is ambiguous: a comment, or a row whose text begins with {line[0]}; "
+                "put that text in quotes, or delete the line",
+            )
+
+    def check_titles(self, above: Sequence[tuple[int, str]]) -> None:
+        """Refuse any of the lines above the first row that may be a row too, with other text than those below."""
+        cells = [self._dialect.cells(line) for _, line in above]
+        headers = [i for i, found in enumerate(cells) if len(found) == self._width and _are_names(found)]
+        # What stands above a line of names is a title. A comment may stand among the rows.
+        last_header = max((i for i in headers if above[i][1][0] not in "#@&"), default=-1)
+        leading = min(self._open, default=self._width)
+        for i, (number, line) in enumerate(above):
+            if line[0] in "#@&":
+                self.check_comment(number, line)
+                continue
+            is_row = leading > 1 and len(cells[i]) >= leading and all(map(is_number, cells[i][:leading]))
+            if i > last_header:
+                words = re.findall(r'[^\s,;"]+', line) or [""]
+                # Between spaces, the rows without a text have fewer columns than their header.
+                is_named = i > 0 and len(cells[i - 1]) == len(cells[i]) and _are_names(cells[i - 1])
+                is_row |= bool(headers) and headers[0] < i and is_number(words[0])
+                is_row |= bool(self._open or is_named) and self._has_numbers(words)
+            if is_row:
+                # This names the cell that is wrong, if one is.
+                self._dialect.parse(number, line)
+                raise at_line(number, f"{shown(line)} is ambiguous: a title, or a row; mend it, or put a # before it")
 
 
-def check_titles(above: Sequence[tuple[int, str]], dialect: Dialect) -> None:
-    """Refuse any of the lines above a table's first row that may be a row too, with other text than those below."""
-    width = dialect.ncolumns
-    leading = min(dialect.text, default=width)
-    cells = [dialect.cells(line) for _, line in above]
-    headers = [i for i, found in enumerate(cells) if len(found) == width and all(map(is_text, filter(None, found)))]
-    headers = [i for i in headers if 2 * sum(map(bool, cells[i])) > width]
-    for i, (number, line) in enumerate(above):
-        if line[0] in "#@&":
-            check_comment(number, line, dialect)
-            continue
-        words = re.findall(r'[^\s,;"]+', uncommented(line)) or [""]
-        begins_alike = leading > 1 and len(cells[i]) >= leading and all(map(is_number, cells[i][:leading]))
-        below_names = bool(headers) and headers[0] < i
-        above_names = any(above[k][1][0] != "#" for k in headers[-1:] if k >= i)
-        has_numbers = sum(map(is_number, words)) >= width - len(dialect.text) or dialect.fits(line)
-        if begins_alike or (
-            not above_names and ((below_names and is_number(words[0])) or (dialect.text and has_numbers))
-        ):
-            # This names the cell that is wrong, if one is.
-            dialect.parse(number, line)
-            raise at_line(number, f"{shown(line)} is ambiguous: a title, or a row; mend it, or put a # before it")
+def _are_names(cells: Sequence[str]) -> bool:
+    named = [cell for cell in cells if cell]
+    return 2 * len(named) > len(cells) and all(map(is_text, named))

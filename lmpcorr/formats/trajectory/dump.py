@@ -28,7 +28,7 @@ def _box(words: list[str]) -> tuple[Floats, Floats, Floats]:
 def _header(lines: Lines) -> list[str]:
     """The items up to the columns' names, with those of any frame that was cut before them."""
     found: list[str] = []
-    while not (found and found[-1].rpartition("ITEM:")[2].startswith(" ATOMS")) and (line := lines.take(1)):
+    while not (found and found[-1].rpartition("ITEM:")[2].lstrip().startswith("ATOMS")) and (line := lines.take(1)):
         found += filter(str.strip, line)
         if len(found) > _MAX_HEADER or (found and "ITEM" not in found[0]):
             raise at_line(lines.number - len(found), "a frame of a dump of style atom or custom should begin here")
