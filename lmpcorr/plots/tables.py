@@ -32,8 +32,9 @@ def table_figure(
         return response_figure(title, [table], ax)
     time, data = units.time_name if units else "time units", table.data
     names = [f"column {i}" if table.names[i] == str(i) else table.names[i] for i in columns]
+    # A function may have gaps, but its axis may not.
+    check_finite(table, columns if table.kind == "series" else [1 if _counted(table) else 0], range(len(data)))
     if table.kind == "series":
-        check_finite(table, columns, range(len(data)))
         found = sorted(clocks(table.names), key=lambda i: is_step(table.names[i]))[:1]
         x, clock, unit = np.arange(1.0, len(data) + 1), "row", "rows"
         for i in found:

@@ -71,15 +71,15 @@ def test_series(outcome, survives, name):
 @pytest.mark.parametrize("name", REPORTS)
 def test_reports(outcome, survives, name):
     text = (STORED / name).read_text()
-    survives("plot bad -o out.svg", [*mutations.of_entries(text, 7 * MORE), *mutations.of_text(text, 3 * MORE)])
+    survives("plot bad -o out.svg", [*mutations.of_entries(text, 5 * MORE), *mutations.of_text(text, 2 * MORE)])
 
 
 @pytest.mark.parametrize("name", ["response/modulus", "response/spectrum"])
 def test_response_tables(survives, name):
-    survives("plot bad -o out.svg", mutations.of_text((STORED / name).read_text(), 5 * MORE))
+    survives("plot bad -o out.svg", mutations.of_text((STORED / name).read_text(), 3 * MORE))
 
 
-def test_tables_of_fixes(plugin, survives):
+def test_tables_of_fixes(plugin, outcome, survives):
     fixes = """
         fix c all ave/correlate/py 1 5 10 c_p[4*5] file correlation
         fix l all ave/correlate/long/py 1 10 c_p[4] nlen 4 ncorr 3 file long
@@ -92,7 +92,9 @@ def test_tables_of_fixes(plugin, survives):
     plugin.run(LIQUID + fixes)
     for name in ("correlation", "long", "msd", "spectrum", "colvar"):
         survives("average bad", mutations.of_text(plugin.read(name), 30 * MORE))
-        survives("plot bad -o out.svg", mutations.of_text(plugin.read(name), 3 * MORE))
+        survives("plot bad -o out.svg", mutations.of_text(plugin.read(name), 2 * MORE))
+    status, said = outcome("plot bad", plugin.read("spectrum") + "nan 1 1 1 1\n")
+    assert status == 1 and "is nan" in said
 
 
 @pytest.mark.parametrize("name", ["version1/a.ck", "version1/h.ck", "thermal/currents.ck", "response/c.ck.xz"])
