@@ -1,11 +1,11 @@
 """Thermal conductivity: what the exact flux and the currents cost, and how much the flux matters.
 
-python benchmarks/heat.py [cost] [silicon] [graphene] [water] [gradient]
+python benchmarks/heat.py [cost] [silicon] [graphene] [water] [salt] [platinum] [gradient]
 """
 
 import sys
 
-from measure import added, liquid, report, side_by_side, start  # isort: skip
+from measure import added, liquid, report, seconds, side_by_side, start  # isort: skip
 import numpy as np
 
 from lmpcorr.core.quoting import quoted
@@ -34,6 +34,22 @@ fix bath all langevin 1000 1000 0.5 5 zero yes
 run 5000
 unfix bath
 velocity all zero linear
+reset_timestep 0
+"""
+PLATINUM = """
+units metal
+lattice fcc 3.95
+region box block 0 4 0 4 0 4
+create_box 1 box
+create_atoms 1 box
+pair_style eam
+pair_coeff * * Pt_u3.eam
+neighbor 0.5 bin
+neigh_modify every 1 delay 0 check yes
+timestep 0.005
+velocity all create 2000 5 mom yes
+fix nvt all nvt temp 1000 1000 2
+run 3000
 reset_timestep 0
 """
 
@@ -67,6 +83,14 @@ def graphene():
 
 def water():
     compare("216 SPC/E waters", *start("spce"), 2, 150_000)
+
+
+def salt():
+    compare("216 ions of molten NaCl", *start("nacl"), 2, 150_000, species="auto")
+
+
+def platinum():
+    compare("256 EAM atoms of platinum", *start(PLATINUM), 5, 400_000)
 
 
 def gradient(steps=100_000, power=0.012):
@@ -103,6 +127,12 @@ def cost():
     exact[1].transport("k", "thermal", 20, 100_000)
     times = side_by_side([plain[0], exact[0]], 100, 15)
     report("the exact flux every 20 steps, 1,728 Tersoff atoms: added", added(times[1], times[0]), "%", most=20)
+    for name, setup, nevery in (("256 EAM atoms", PLATINUM, 5), ("216 ions with PPPM", "nacl", 2)):
+        plain, sampled = start(setup), start(setup)
+        sampled[1].transport("k", "thermal", nevery, 100_000)
+        seconds(sampled[0], 300)
+        times = side_by_side([plain[0], sampled[0]], 100, 15)
+        report(f"thermal every {nevery} steps, {name}: added", added(times[1], times[0]), "%")
     runs = [liquid(10) for _ in range(3)]
     for (_, driver), species in zip(runs[1:], ("none", "auto"), strict=True):
         driver.transport("k", "thermal", 5, 100_000, species=species)
@@ -112,5 +142,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("cost", "silicon", "graphene", "water", "gradient"):
-        {each.__name__: each for each in (cost, silicon, graphene, water, gradient)}[name]()
+    parts = {each.__name__: each for each in (cost, silicon, graphene, water, salt, platinum, gradient)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -318,6 +318,11 @@ class Host(ABC):
 
     @property
     @abstractmethod
+    def in_setup(self) -> bool:
+        """Whether the current run is on its first step, or is a minimization."""
+
+    @property
+    @abstractmethod
     def last_step(self) -> int:
         """The step on which the current run is to end."""
 

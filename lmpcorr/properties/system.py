@@ -41,6 +41,18 @@ class Makeup:
 
 
 @dataclass(frozen=True)
+class HeatRecipe:
+    """What the test of a heat flux has to know."""
+
+    support: HeatFlux
+    fix_styles: Sequence[str]
+    #: The ID of its compute heat/flux/py, unless it comes from LAMMPS's own computes.
+    compute: str
+    #: The terms of this system that that compute left out before it tested its flux, if there are any.
+    revision: str
+
+
+@dataclass(frozen=True)
 class Recipe:
     values: Sequence[Value] = ()
     commands: Sequence[str] = ()
@@ -63,8 +75,8 @@ class Recipe:
     labels: Sequence[float] | None = None
     #: Whether the flux has to take in every atom that moves.
     whole: bool = False
-    #: A compute whose scalar counts the samples that are not sound.
-    watchdog: str = ""
+    #: For a heat flux that is to be tested.
+    heat: HeatRecipe | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

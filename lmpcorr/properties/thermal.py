@@ -10,12 +10,47 @@ from lmpcorr.core.estimation.estimate import Report
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
+from lmpcorr.errors import InputError
+from lmpcorr.host.plan import UNSOUND, HeatFlux
 from lmpcorr.properties.base import Choices, Property
-from lmpcorr.properties.system import Recipe, System
+from lmpcorr.properties.system import HeatRecipe, Recipe, System
 
 _NO_CURRENTS = (
     "this has no currents of species: in a mixture, or if the total momentum is not conserved, the value is too high"
 )
+_UNTESTED = (
+    "this series is from a version of lmpcorr that did not test its heat flux; compute it again if it is of EAM or "
+    "TIP4P, of forces from a fix, or, on the plugin route, of kspace or of CHARMM under hybrid"
+)
+_TERMS = "terms without a right heat flux"
+
+
+def _revision(support: HeatFlux) -> str:
+    """The terms of this force field that compute heat/flux/py left out before it tested its flux."""
+    styles = support.styles
+    # These bonded styles book a part of their energy with the pair style.
+    borrows = styles.get("dihedral", "").startswith(("charmm", "hybrid")) or styles.get("bond", "").startswith(
+        "quartic"
+    )
+    terms = {"kspace": support.has_kspace, "1-4 pairs under hybrid": borrows and styles["pair"].startswith("hybrid")}
+    return " and ".join(term for term, present in terms.items() if present)
+
+
+def _is_untested(replica: Replica) -> bool:
+    """Whether the fix has built its flux, in a version that did not test it."""
+    return "revision" not in replica.setup and any(check.name == _TERMS for check in replica.checks)
+
+
+def _check_revisions(replicas: Sequence[Replica]) -> None:
+    """Refuse to merge series from before the flux was tested with later ones, if the earlier flux was wrong."""
+    revision = next(filter(None, (replica.setup.get("revision") for replica in replicas)), "")
+    for replica in filter(_is_untested, replicas if revision else ()):
+        # Only the plugin route had that check, and a pair style's virial was wrong on both routes.
+        if any(check.name == UNSOUND for check in replica.checks) or revision.startswith("pair style"):
+            raise InputError(
+                f"a series is from an earlier version of lmpcorr, whose heat flux was wrong for {revision}; "
+                "leave it out, or compute it again"
+            )
 
 
 class Thermal(Property):
@@ -26,24 +61,25 @@ class Thermal(Property):
 
     def flux(self, system: System) -> Recipe:
         support, name = system.heat_flux(), system.name
+        support.check_virial()
         parts = ["the per-atom virial", *["the centroid virial of angles and constraints"] * system.angled]
         parts += [f"the exact term of {support.exact}"] * bool(support.exact)
         advice = f"there is no right heat flux, as {support.obstacle}; or give one that you accept with flux"
+        more = ["exact for EAM and the like, which earlier versions were not"] * bool(support.others)
         recipe = Recipe(
             system.vector("flux", 3),
-            checks=[at_most("terms without a right heat flux", bool(support.obstacle), 0, advice)],
-            kind=" and ".join(["centroid"] * system.angled + ["exact"] * bool(support.exact)),
+            checks=[at_most(_TERMS, bool(support.obstacle), 0, advice)],
+            kind=" and ".join(["centroid"] * system.angled + ["exact"] * bool(support.local) + more),
             sentence=f"the heat flux is built from {' and '.join(parts)}",
             whole=True,
+            heat=HeatRecipe(support, system.fix_styles, name("flux") * support.compiled, _revision(support)),
         )
         if support.compiled:
-            return replace(
-                recipe, commands=[f"compute {name('flux')} {system.group} heat/flux/py"], watchdog=name("flux")
-            )
+            return replace(recipe, commands=[f"compute {name('flux')} {system.group} heat/flux/py"])
         styles, energies = {"ke": "ke/atom", "pe": "pe/atom"}, f"{name('ke')} {name('pe')}"
         if system.molecular:
             # The centroid compute refuses kspace and most pair styles. The convective part counts once.
-            fixes = ("fix", "") if support.centroid_fixes else ("", "fix")
+            fixes = ("", "fix") if support.without_centroid else ("fix", "")
             styles["centroid"] = f"centroid/stress/atom NULL bond angle dihedral improper {fixes[0]}"
             styles["stress"] = f"stress/atom NULL pair kspace {fixes[1]}"
             styles["bonded"] = f"heat/flux {energies} {name('centroid')}"
@@ -59,8 +95,10 @@ class Thermal(Property):
         return (units.energy * units.speed) ** 2 / (point.volume * units.length**point.dimension) / point.temperature
 
     def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        _check_revisions(replicas)
         bare = isinstance(flux := replicas[0].data, Flux) and not flux.currents
-        return replace(super().findings(replicas, choices), note=_NO_CURRENTS if bare else None)
+        notes = [_NO_CURRENTS] * bare + [_UNTESTED] * any(map(_is_untested, replicas))
+        return replace(super().findings(replicas, choices), note="; ".join(notes) or None)
 
 
 PROPERTY = Thermal()

@@ -16,6 +16,7 @@ from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flow import Flow
+from lmpcorr.sampling.flux_test import FluxTest
 from lmpcorr.sampling.parts import Part
 
 
@@ -42,6 +43,9 @@ class FluxGauge(Part):
         width = property.relaxing(np.zeros((0, self.width))).shape[1]
         self._sums = relaxation_sums(property.nlen, width) if relaxes else None
         self._waiting: list[Floats] = []
+        self._test = FluxTest(fix, recipe.heat) if recipe.heat else None
+        #: Whether the saved samples are from before the heat flux was tested, and have not been judged yet.
+        self._untested = False
         self.faults: list[Check] = []
         self._note(recipe.checks)
         if recipe.sentence:
@@ -49,9 +53,8 @@ class FluxGauge(Part):
 
     def _note(self, checks: Sequence[Check]) -> None:
         """A check that has failed stays, as its samples do."""
-        self._checks = list(
-            ({check.name: check for check in checks} | {each.name: each for each in self.faults}).values()
-        )
+        failed = [check for check in checks if not check.passed]
+        self._checks = list({check.name: check for check in (*checks, *self.faults, *failed)}.values())
         self.faults = [check for check in self._checks if not check.passed]
         for check in self.faults:
             if self._fix.first_time(check.name):
@@ -68,18 +71,41 @@ class FluxGauge(Part):
             if recipe.sentence != self._recipe.sentence:
                 self._fix.log(recipe.sentence)
             self._recipe = recipe
+            if self._test and recipe.heat:
+                self._test.revise(recipe.heat)
             self._fix.lammps.fill(recipe.stores)
             self._note(recipe.checks)
         else:
             advice = "the system has changed since the fix built its flux; define the fix after that change"
             self._note([at_most("changes of the system", 1, 0, advice)])
 
+    def patience(self) -> int:
+        return self._test.patience() if self._test else super().patience()
+
+    def _drop_wrong_samples(self) -> None:
+        """Start afresh if the saved samples are of a heat flux that is now known to be wrong."""
+        assert self._test
+        if fault := self._test.fault_of_untested(self._fix.latest.report if self._fix.latest else None):
+            self._fix.warn(
+                f"the saved samples are from an earlier version of lmpcorr, whose heat flux was wrong for {fault}, "
+                "so the series starts afresh"
+            )
+            self._currents, self._untested = len(self._recipe.masses), False
+            self._series = BoundedSeries(self.width * (1 + self._currents))
+
     def begin(self, step: int, gap: bool) -> None:
+        if self._untested:
+            self._drop_wrong_samples()
         if gap and self._series.count and self._fix.first_time("gap"):
             self._fix.warn(f"samples were missed before step {step}; the series is joined across such gaps")
 
     def add(self, samples: Floats, steps: range) -> None:
         recipe = self._recipe
+        if self._test:
+            self._note([*self._checks, *self._test.after(steps[-1])])
+        if self._untested:
+            self._drop_wrong_samples()
+            self._untested = False
         flux, velocities = samples[:, : len(recipe.values)], samples[:, len(recipe.values) :]
         flux = flux if recipe.mixing is None else flux @ recipe.mixing
         flux = self._property.components(flux if recipe.offset is None else flux + recipe.offset, self._dimension)
@@ -104,6 +130,7 @@ class FluxGauge(Part):
         self._note([*self._checks, *self._running_checks()])
         checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
+        setup |= {"revision": self._test.revision} if self._test else {}
         described: State = {"species": self._recipe.species, "sentence": self._recipe.sentence or None}
         described["relaxation"] = self._relaxation()
         return point | described | {"data": self._flux(point["temperature"]), "checks": checks, "setup": setup}
@@ -121,9 +148,6 @@ class FluxGauge(Part):
             count = int(self._fix.ranks.sum(np.count_nonzero(atoms["v"][~atoms.within(self._bit)].any(axis=1))))
             advice = "the atoms outside the group carry heat too, and a part has no conductivity of its own; use all"
             yield at_most("moving atoms outside the group", count, 0, advice)
-        if recipe.watchdog:
-            advice = "the pair style's forces are not the slope of its per-atom energies, so it has no exact heat flux"
-            yield at_most("samples without a right heat flux", lammps.scalar(recipe.watchdog) or 0, 0, advice)
 
     def _flux(self, temperature: float) -> Flux:
         """A current that is conserved holds rounding errors alone, and would cost the fit a degree of freedom."""
@@ -134,6 +158,7 @@ class FluxGauge(Part):
 
     def state(self) -> State:
         own: State = {"flux": self._series.state(), "kind": self._recipe.kind, "faults": list(map(vars, self.faults))}
+        own |= {"tested": not self._untested} if self._test else {}
         if self._sums and self._relaxation():
             own["relaxation"] = self._sums.state()
         return own | (self._flow.state() if self._flow else {})
@@ -142,7 +167,11 @@ class FluxGauge(Part):
         # The first releases kept no currents.
         currents = state["flux"]["rows"].shape[1] // self.width - 1
         if state.get("kind", "") != self._recipe.kind:
-            return self._fix.warn("the saved samples are of another flux than this job's, so the series starts afresh")
+            others = self._recipe.heat.support.others if self._recipe.heat and not state.get("tested") else ()
+            cause = f" (earlier versions of lmpcorr had a wrong one for pair style {others[0]})" if others else ""
+            return self._fix.warn(
+                f"the saved samples are of another flux than this job's{cause}, so the series starts afresh"
+            )
         if currents != self._currents and (currents or len(self._recipe.species or ()) > 1):
             return self._fix.warn(
                 "the saved samples lack the currents of this job's species, so the series starts afresh"
@@ -151,6 +180,7 @@ class FluxGauge(Part):
             self._fix.warn("the saved samples lack the current, so the series goes on without; keep the momentum at 0")
             self._currents = 0
         self._series.restore(state["flux"])
+        self._untested = self._test is not None and not state.get("tested")
         if self._sums and "relaxation" in state:
             self._sums.restore(state["relaxation"])
         self.faults += [Check(**check) for check in state.get("faults", [])]

@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+from clusters import CASES
 from scipy.signal import lfilter
 from simulation import LIQUID, ROOT, assert_close, dump, frames, material
 
@@ -178,25 +179,30 @@ def test_real_materials(sim, ranks, name, species, words):
     sim.run(script + "fix k all transport/py thermal 2 20 series series file k\nrun 20", ranks)
     (found, failed), expected = report(sim), sim.table("J")[:, 1:]
     assert [(each["name"], each["count"]) for each in found["species"]] == species and words in found["flux"]
-    lacking = {"si": sim.route == "invoke", "spce": not sim.modern}.get(name, False)
-    assert ("terms without a right heat flux" in failed) == lacking
+    by_virial = name in ("spce", "nacl") or sim.route == "invoke"
+    assert ("terms without a right heat flux" in failed) == (name == "spce" and not sim.modern)
+    assert ("error of the heat flux" in failed) == (name in ("si", "cu") and by_virial)
+    assert "forces outside the heat flux" not in failed
     assert sim.table("series").shape == (11, 4 + 3 * len(species))
-    if name != "si" or lacking:
+    if by_virial:
         flux = expected[:, :3] + (expected[:, 3:6] - expected[:, 6:] if name == "spce" else 0)
         assert_close(sim.table("series")[:, 1:4], flux, 1e-8)
 
 
 def test_where_there_is_no_right_flux(sim):
     fix = "fix k all transport/py thermal 1 10 file k\n"
-    adp = material("cu", warmup=0) + fix + "pair_style meam/spline\npair_coeff * * Ti.meam.spline Ti\nrun 0"
-    assert "WARNING: fix k: converged will stay 0" in sim.run(adp)
-    assert "meam/spline" in report(sim)[1]["terms without a right heat flux"]
+    spline = material("cu", warmup=0) + fix + "pair_style meam/spline\npair_coeff * * Ti.meam.spline Ti\nrun 0"
+    assert ("WARNING: fix k: converged will stay 0" in sim.run(spline)) == (sim.route == "invoke")
+    advice = report(sim)[1].get("error of the heat flux", "")
+    assert bool(re.search(r"\d% off .* meam/spline; use the plugin route", advice)) == (sim.route == "invoke")
     sim.run(MOLECULE.replace("fix k all", "fix a all rigid molecule\nfix k all") + "run 0")
     assert "rigid/small" in report(sim)[1]["terms without a right heat flux"]
     sim.run(LIQUID + "group half id 1:54\n" + fix.replace("all", "half") + "run 10")
     assert "use all" in report(sim)[1]["moving atoms outside the group"]
-    error = sim.error(adp.replace(fix, "compute J all heat/flux/py\n"))
-    assert ("passes data between atoms" if sim.route == "plugin" else "needs the plugin route") in error
+    alone = "compute J all heat/flux/py\nthermo_style custom step c_J[1]\nthermo 1\nrun 4"
+    for name, words in (("reaxff", "% off"), ("addforce", "no per-atom energy"))[: 1 + (sim.route == "plugin")]:
+        script = CASES[name if sim.route == "plugin" else "lj"] + "fix nve all nve\n" + alone
+        assert (words if sim.route == "plugin" else "needs the plugin route") in sim.error(script)
 
 
 def test_the_suffix_leaves_lammps_own_flux(plugin):

@@ -20,10 +20,10 @@ from lmpcorr.host.library import Library, view
 from lmpcorr.host.plan import Group, HeatFlux, Source, Variable, parse_variables
 from lmpcorr.host.protocol import Client, Define, Host, as_failure
 
-#: Beside a many-body style that the library cannot point out, these are known to be none, or are EAM.
-_BY_VIRIAL = re.compile(r"(hybrid|eam|lj|coul|born|buck|morse|soft|table|yukawa|zbl|zero|none)\b")
-#: Many-body styles that some versions do not mark as such.
-_UNFLAGGED = re.compile(r"(meam|local/density|kim|mgpt|smtbq|e3b|hbond|ilp|kolmogorov|drip|lebedeva|multi/lucy)\b")
+
+def _pair_styles(system: str) -> list[str]:
+    """The pair style and the parts of a hybrid one, from the output of `info system`."""
+    return " ".join(re.findall(r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", system, re.M)).split()
 
 
 class InvokeHost(Host):
@@ -133,31 +133,24 @@ class InvokeHost(Host):
         return Clock(self.lammps).replays
 
     def pair_styles(self) -> list[str]:
-        listed = re.findall(
-            r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", self._info("system"), re.M
-        )
-        return " ".join(listed).split()
+        return _pair_styles(self._info("system"))
 
     def heat_flux(self) -> HeatFlux:
-        fixes, causes = list(self.fixes().values()), []
-        others = [style for style in self.pair_styles() if not _BY_VIRIAL.match(style)]
-        others.sort(key=lambda style: not _UNFLAGGED.match(style))
-        if others and (_UNFLAGGED.match(others[0]) or self.lammps.value_of("$(is_active(pair,manybody))") == "1"):
-            causes.append(
-                f"pair style {others[0]} is many-body; the plugin route, as on the PyPI wheel, has the flux of most"
-            )
-        elif any(style.startswith("gran") for style in others):
-            causes.append(
-                "granular pair styles have none; take the conductivity from a run with a temperature gradient"
-            )
-        lacking = [style for style in fixes if re.match(r"rigid(?!.*small)|cmap", style)]
-        causes += [
-            f"fix {style} has no centroid virial; use a style that has one, such as rigid/small" for style in lacking
-        ]
-        # That version accepts them, and gives their plain virial.
-        if self.lammps.lmp.version() < 20220300 and any(re.match("shake|rattle|rigid", style) for style in fixes):
-            causes.append("this LAMMPS has no centroid virial of constraints; use a version from 2022 on")
-        return HeatFlux(obstacle=causes[0] if causes else "", centroid_fixes=not lacking)
+        system, fixes = self._info("system"), self.fixes().values()
+        found = re.findall(r"^(Bond|Angle|Dihedral|Improper|Kspace)\b.*style = (\S+)", system, re.M)
+        pairs = _pair_styles(system)
+        return HeatFlux(
+            styles={kind.lower(): style for kind, style in found} | {"pair": pairs[0] if pairs else "none"},
+            pair_styles=[style for style in pairs if not style.startswith("hybrid")],
+            # compute centroid/stress/atom would refuse these with an error.
+            without_centroid=next((style for style in fixes if re.match(r"rigid(?!.*small)|cmap", style)), ""),
+            outdated=self.lammps.lmp.version() < 20220300
+            and any(re.match("shake|rattle|rigid", style) for style in fixes),
+        )
+
+    @property
+    def in_setup(self) -> bool:
+        return self.lammps.step == Clock(self.lammps).first.value
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         return b"" if self.lammps.step and not Clock(self.lammps).has_run.value else None

@@ -8,6 +8,8 @@ from typing import Any
 
 class Event(IntEnum):
     DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END = range(11)
+    #: Of compute heat/flux/py.
+    FLUX_CHANGED, FLUX_TEST, FLUX_UNSOUND = range(11, 14)
 
 
 HALT, INTERRUPT = 1, 2
@@ -40,6 +42,9 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "set_up": (None, Callback, c_char_p, c_int),
     "offer_styles": (None, c_void_p),
     "pairs": (c_char_p, c_void_p),
+    "short_range_flux": (None, c_void_p, c_void_p, c_int, c_void_p),
+    "flux_effort": (None, c_void_p, c_int),
+    "in_setup": (c_int, c_void_p),
     "last_step": (c_int64, c_void_p),
     "source": (c_int, c_void_p, c_char, c_char_p, c_void_p),
     "group": (c_char_p, c_void_p, c_int, c_void_p),

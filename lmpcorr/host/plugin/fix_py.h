@@ -15,7 +15,10 @@
 
 namespace {
 
-enum Event { DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END };
+enum Event {
+  DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END,
+  FLUX_CHANGED, FLUX_TEST, FLUX_UNSOUND    // of compute heat/flux/py
+};
 enum Halt { NONE, HALT, INTERRUPT };
 
 // What one fix and Python share. The fix owns all of it, so either side may go away first.
@@ -33,6 +36,16 @@ struct Channel {
 
 void (*python_callback)(Channel *) = nullptr;
 int64_t last_serial = 0;
+
+// False if Python has failed. The channel then has its message.
+bool call_python(Channel &channel, Event event)
+{
+  channel.event = event;
+  channel.failed = 1;    // until Python says otherwise
+  strcpy(channel.message, "lmpcorr's Python code did not finish");
+  python_callback(&channel);
+  return !channel.failed;
+}
 
 // `rerun` moves on to the step of each frame, and then sets it up.
 bool replays(const Update &update)
@@ -76,7 +89,7 @@ class FixPy : public Sampler {
     for (auto &word : words) pointers.push_back(word.c_str());
     channel.nwords = pointers.size();
     channel.words = pointers.data();
-    if (try_call(DEFINE)) return;
+    if (call_python(channel, DEFINE)) return;
     const std::string message = channel.message;
     LAMMPS *instance = lmp;
     modify->delete_fix(std::string(id));
@@ -180,18 +193,9 @@ class FixPy : public Sampler {
     datamask_read = reads ? all_arrays : 0;
   }
 
-  bool try_call(Event event)
-  {
-    channel.event = event;
-    channel.failed = 1;    // until Python says otherwise
-    strcpy(channel.message, "lmpcorr's Python code did not finish");
-    python_callback(&channel);
-    return !channel.failed;
-  }
-
   void call(Event event)
   {
-    if (!try_call(event)) fail(lmp, channel.message);
+    if (!call_python(channel, event)) fail(lmp, channel.message);
     if (channel.halt) {
       timer->force_timeout();
       halted = std::exchange(channel.halt, NONE);

@@ -16,15 +16,9 @@ from lmpcorr.host.library import LammpsError, Library, view
 from lmpcorr.host.plan import Group, HeatFlux, Source, Staged, Variable, parse_variables
 from lmpcorr.host.plugin.build import plugin_path
 from lmpcorr.host.plugin.channel import HALT, INTERRUPT, SIGNATURES, Block, Callback, Channel, Event
+from lmpcorr.host.plugin.flux_compute import FluxCompute
 from lmpcorr.host.plugin.loading import check_layout, load
 from lmpcorr.host.protocol import Client, Define, Host, Link, as_failure, missed_steps, reset_error
-
-_REMEDIES = {
-    "fix rigid": "use a rigid/small style",
-    "newton": "use newton on",
-    "accelerator": "use the plain or the omp style",
-    "passes data": "take the conductivity from a run with a temperature gradient",
-}
 
 
 class _Plugin:
@@ -186,6 +180,8 @@ class PluginHost(Host):
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)
         self.by_serial: dict[int, PluginLink] = {}
+        #: Each compute heat/flux/py that has been in a run, by its ID.
+        self.flux_computes: dict[str, FluxCompute] = {}
         # A definition starts either in LAMMPS, with a fix that needs its client, or in Python, with a client.
         self._new_fix: Channel | None = None
         self._new_client: Client | None = None
@@ -204,8 +200,16 @@ class PluginHost(Host):
     def on_event(self, channel: Channel) -> None:
         if channel.event == Event.DEFINE:
             self._define(channel)
+        elif channel.event >= Event.FLUX_CHANGED:
+            self._flux_compute(channel).on_event(channel.event)
         else:
             self.by_serial[channel.serial].on_event(channel.event)
+
+    def _flux_compute(self, channel: Channel) -> FluxCompute:
+        id = channel.words[0].decode()
+        if id not in self.flux_computes or self.flux_computes[id].serial != channel.serial:
+            self.flux_computes[id] = FluxCompute(self, id, channel, _plugin.call)
+        return self.flux_computes[id]
 
     def _define(self, channel: Channel) -> None:
         self.links()
@@ -312,9 +316,19 @@ class PluginHost(Host):
         return self._pairs()[0].split()
 
     def heat_flux(self) -> HeatFlux:
-        _, exact, cause = self._pairs()
-        remedy = next((text for sign, text in _REMEDIES.items() if sign in cause), "use a style that has one")
-        return HeatFlux(True, exact, cause and f"{cause}; {remedy}")
+        names, local, others, fix, styles = self._pairs()
+        return HeatFlux(
+            styles={kind: style for kind, _, style in (word.partition("=") for word in styles.split())},
+            pair_styles=names.split(),
+            compiled=True,
+            local=local.split(),
+            others=others.split(),
+            without_centroid=fix,
+        )
+
+    @property
+    def in_setup(self) -> bool:
+        return bool(_plugin.call["in_setup"](self.lammps.handle))
 
     def restart_record(self, id: str, style: str) -> bytes | None:
         address = c_void_p()

@@ -85,12 +85,28 @@ void lmpcorr_offsets(size_t *out)
   memcpy(out, offsets, sizeof(offsets));
 }
 
-// Three lines: all pair styles, those that get the exact term, and why there is no right heat flux.
+// Five lines: the three lists of PairFlux, the style of a fix without a centroid virial, and the force field's styles.
 const char *lmpcorr_pairs(LAMMPS *lmp)
 {
   static std::string answer;
-  const PairFlux pairs(lmp);
-  return (answer = pairs.names + "\n" + pairs.exact + "\n" + flux_obstacle(lmp)).c_str();
+  const PairFlux pairs(lmp, AS_DECLARED);
+  answer = pairs.names + "\n" + pairs.local + "\n" + pairs.nonlocal + "\n" + fix_without_centroid(lmp) + "\n" + force_styles(lmp);
+  return answer.c_str();
+}
+
+void lmpcorr_short_range_flux(HeatFlux *compute, const Vector *velocities, int count, Vector *flux)
+{
+  *flux = compute->short_range({velocities, velocities + count});
+}
+
+void lmpcorr_flux_effort(HeatFlux *compute, int effort)
+{
+  compute->set_effort(effort);
+}
+
+int lmpcorr_in_setup(LAMMPS *lmp)
+{
+  return lmp->update->whichflag != 1 || lmp->update->ntimestep == lmp->update->firststep;
 }
 
 int64_t lmpcorr_last_step(LAMMPS *lmp)

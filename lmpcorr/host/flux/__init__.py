@@ -1,0 +1,1 @@
+"""The test that a heat flux makes of itself, on both routes."""

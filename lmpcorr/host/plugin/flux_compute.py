@@ -1,0 +1,64 @@
+"""The Python side of compute heat/flux/py: its tests, and what a failure means for a compute of the user's."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import RunError, prefixed
+from lmpcorr.host.flux.proof import OUTSIDE, UNTESTED, Compiled, Proof
+from lmpcorr.host.plugin.channel import Channel, Event
+from lmpcorr.host.protocol import Host
+from lmpcorr.host.resources import limited_threads
+
+#: Above this share of the work, forces outside the force field are no longer a wall or a bath, but the potential.
+_MOSTLY = 0.5
+
+
+class FluxCompute:
+    """One compute. That of a fix only gathers the checks, which the fix then reports."""
+
+    def __init__(self, host: Host, id: str, channel: Channel, call: Mapping[str, Any]) -> None:
+        self._host, self._id, self._channel, self._call, self.serial = host, id, channel, call, channel.serial
+        self._stands_alone, self._warned = not id.startswith("lmpcorr_"), set[str]()
+        self.proof = Proof(host.lammps, Compiled(self._short_range, partial(call["flux_effort"], channel.fix)))
+
+    def _short_range(self, velocities: Floats) -> Floats:
+        velocities, flux = np.ascontiguousarray(velocities), np.zeros(3)
+        self._call["short_range_flux"](self._channel.fix, velocities.ctypes.data, len(velocities), flux.ctypes.data)
+        return flux
+
+    def on_event(self, event: int) -> None:
+        with prefixed(f"compute {self._id}"), limited_threads():
+            if event == Event.FLUX_CHANGED:
+                self._restart()
+            elif event == Event.FLUX_TEST:
+                self.proof.examine(self._host.in_setup)
+            else:
+                self.proof.unsound += 1
+            self._channel.due = self.proof.due
+            if self._stands_alone:
+                self._judge()
+
+    def _restart(self) -> None:
+        support = self._host.heat_flux()
+        self._many_body = bool(support.exact)
+        self.proof.restart(support.pair_style)
+        if self._stands_alone:
+            support.check_virial()
+            if support.obstacle:
+                raise RunError(f"there is no exact heat flux, as {support.obstacle}; or accept compute heat/flux")
+
+    def _judge(self) -> None:
+        """Stop the run if the flux is not right, and warn if it may not be."""
+        for check in self.proof.checks():
+            if check.passed:
+                continue
+            doubts = {UNTESTED: not (self._many_body or self.proof.has_history), OUTSIDE: check.value < _MOSTLY}
+            if not doubts.get(check.name):
+                raise RunError(f"{check.advice}; or accept compute heat/flux")
+            if check.name not in self._warned:
+                self._warned.add(check.name)
+                self._host.warn(f"compute {self._id}: {check.advice}")

@@ -1,0 +1,60 @@
+"""The heat flux's test of itself, as fix transport/py sees it."""
+
+from typing import Any
+
+from lmpcorr.core.arrays import State
+from lmpcorr.core.estimation.checks import Check
+from lmpcorr.host.flux.proof import ERROR, Effort, Proof
+from lmpcorr.host.plan import UNSOUND
+from lmpcorr.host.plugin.host import PluginHost
+from lmpcorr.properties.system import HeatRecipe
+from lmpcorr.sampling.fix import Fix
+
+
+class FluxTest:
+    """Has LAMMPS's own computes tested on the due samples. compute heat/flux/py asks for its tests by itself."""
+
+    def __init__(self, fix: Fix[Any], heat: HeatRecipe) -> None:
+        self._fix, self._heat, self._own = fix, heat, Proof(fix.lammps)
+        self._own.restart(heat.support.pair_style)
+
+    @property
+    def _proof(self) -> Proof:
+        host = self._fix.host
+        compute = host.flux_computes.get(self._heat.compute) if isinstance(host, PluginHost) else None
+        return compute.proof if compute else self._own
+
+    def revise(self, heat: HeatRecipe) -> None:
+        """Before a run: test again if the styles have changed."""
+        if (heat.support, heat.fix_styles) != (self._heat.support, self._heat.fix_styles):
+            self._own.restart(heat.support.pair_style)
+        self._heat = heat
+
+    def patience(self) -> int:
+        """The samples up to the next one that is looked at."""
+        fix = self._fix
+        return min(max(-((fix.next_sample - self._proof.due) // fix.plan.nevery), 0) + 1, 2**31)
+
+    def after(self, step: int) -> list[Check]:
+        """The checks, once the samples up to this step have been taken."""
+        lammps = self._fix.lammps
+        if not self._heat.compute and self._own.due <= step == lammps.step and lammps.running:
+            self._own.examine(self._fix.host.in_setup)
+        return self._proof.checks()
+
+    @property
+    def revision(self) -> str:
+        """The terms of this flux that lmpcorr had wrong before it tested its flux, or nothing."""
+        return self._wrong_by_virial or self._heat.revision
+
+    @property
+    def _wrong_by_virial(self) -> str:
+        """The pair style, if the tests have found that its virial does not give its flux."""
+        wrong = any(check.name == ERROR and not check.passed for check in self._proof.checks())
+        return f"pair style {self._heat.support.pair_style}" * (wrong or self._proof.effort > Effort.AS_DECLARED)
+
+    def fault_of_untested(self, report: State | None) -> str:
+        """What is wrong in samples of this system from before the flux was tested, whose last report is given."""
+        names = [check["name"] for check in report["checks"]] if report else None
+        was_compiled = UNSOUND in names if names else bool(self._heat.compute)
+        return self._wrong_by_virial or self._heat.revision * was_compiled
