@@ -35,7 +35,7 @@ lint: .venv/ready
 
 benchmark: $(VENVS)
 	.venv/bin/pip install --quiet -e ".[benchmark]"
-	for name in correlate files trajectories vacf long overhead calibration liquid stopping exact materials heat response; do .venv/bin/python benchmarks/$$name.py; done
+	for name in correlate files trajectories vacf long overhead calibration liquid stopping exact materials setups heat response; do .venv/bin/python benchmarks/$$name.py; done
 	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/overhead.py
 	$(if $(SYSTEM_LAMMPS),for name in correlate long overhead traffic; do .venv-system/bin/python benchmarks/$$name.py; done)
 	$(if $(SYSTEM_LAMMPS),mpirun -n 2 .venv-system/bin/python benchmarks/overhead.py)

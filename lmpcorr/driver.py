@@ -147,8 +147,8 @@ class Driver:
         """The mean squared displacement over all time origins, on lags that grow geometrically.
 
         It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
-        Keywords: group="all", per="atom"|"molecule", drift="keep"|"subtract", nlen, ncount and ncorr as for
-        `correlate_long`, start=N, file=PATH, checkpoint=(N, PATH).
+        Keywords: group="all", per="atom"|"molecule", drift="keep"|"subtract", frame=GROUP, nlen, ncount and ncorr
+        as for `correlate_long`, start=N, file=PATH, checkpoint=(N, PATH).
 
         >>> fix = driver.msd("m", 10, 10000, group="oxygen")
         """
@@ -176,7 +176,7 @@ class Driver:
         It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
         Keywords: until=0.1 ends the run at that relative error, group="all", file=PATH for the report, series=PATH
         for the samples, temp=T|"c_ID", volume=V, tail=False, axes="xy", species=[GROUP, ...], flux=[VALUE, ...],
-        per, drift, modulus=PATH, spectrum=PATH, start=N, checkpoint=(N, PATH).
+        per, drift, frame=GROUP, verbose=True, modulus=PATH, spectrum=PATH, start=N, checkpoint=(N, PATH).
 
         >>> fix = driver.transport("eta", "viscosity", 5, 10000, until=0.1)
         >>> lmp.command("run 10000000")

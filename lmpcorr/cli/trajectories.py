@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from lmpcorr.analysis.base import OneProcess
+from lmpcorr.analysis.unwrapping import Unwrapper, packed
 from lmpcorr.cli.files import Parser, Remarks, check_output, reading
 from lmpcorr.core.arrays import check_number
 from lmpcorr.core.correlation.displacement import DisplacementSums
@@ -20,7 +22,7 @@ from lmpcorr.formats.correlation import ROW_TITLE
 from lmpcorr.formats.trajectory.frame import Frame, number_in
 from lmpcorr.formats.trajectory.selection import Selection
 from lmpcorr.formats.trajectory.sequence import Trajectory, runs_of
-from lmpcorr.formats.trajectory.unwrapping import Unwrapping
+from lmpcorr.formats.trajectory.unwrapping import Placing
 
 T = TypeVar("T")
 #: With these digits a number comes back to rounding.
@@ -123,14 +125,19 @@ class Walk:
 
     def __init__(self, ladder: Ladder, atoms: Selection, frames: Iterator[Frame]) -> None:
         self.sums, self.totals = DisplacementSums(ladder, len(atoms.bodies.keys)), Totals()
-        self._atoms, self.unwrapping, self.jumps, self.volume = atoms, Unwrapping(atoms), list[int](), 0.0
+        self._atoms, self.unwrapping, self.jumps, self.volume = atoms, Placing(atoms), list[int](), 0.0
         self._waiting: list[np.ndarray] = []
+        rule = None
         for frame in frames:
-            if (moves := self.unwrapping.moves(frame)) is None:
+            x, images, box = self.unwrapping.place(frame)
+            rule = rule or Unwrapper(OneProcess(), frame.periodic.astype(bool), 3)
+            rule.dimension = 2 + self.unwrapping.deep
+            moves, jumps = rule.moves(packed(x, images)[None], box[None])
+            if jumps:
                 self._add()
                 self.sums.cut()
                 self.jumps.append(frame.line if frame.step is None else frame.step)
-            self._waiting.append(np.zeros((atoms.natoms, 3)) if moves is None else moves)
+            self._waiting.append(moves[0])
             self.volume += math.nan if frame.box is None else abs(np.linalg.det(frame.box))
             if len(self._waiting) == min(block_length(atoms), self.totals.room):
                 self._add()

@@ -109,7 +109,8 @@ def _from_series(options: Namespace, replica: Replica, remarks: Remarks) -> Repl
         )
     remarks.note(f"a series of {replica.property} with a spacing of {replica.spacing:.10g}")
     temperature, volume = options.temp or replica.temperature, options.volume or replica.volume
-    return dataclasses.replace(replica, temperature=temperature, volume=volume)
+    given = replica.volume_given or options.volume is not None
+    return dataclasses.replace(replica, temperature=temperature, volume=volume, volume_given=given)
 
 
 def _text(report: Report) -> str:
@@ -144,13 +145,12 @@ def main(words: list[str]) -> int:
     measured = [replica.measured for replica in replicas if replica.measured > 0]
     if measured and max(measured) > 1.1 * min(measured):
         remarks.say(f"warning: the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
-    report = options.property.estimate(
-        replicas, Choices(options.mean, options.prefactor or 1.0, options.tail == "yes", options.axes)
-    )
+    choices = Choices(options.mean, options.prefactor or 1.0, options.tail == "yes", options.axes)
+    report = options.property.estimate(replicas, choices)
     if options.table:
-        emit([response_text(options.property.tabulate(replicas), report.converged)], options.table)
+        emit([response_text(options.property.tabulate(replicas, choices), report.converged)], options.table)
     emit([reports.report_json(report) if options.json else _text(report)])
-    text = "\n    ".join([options.property.headline(report), *options.property.details(report)])
+    text = "\n    ".join([options.property.headline(report), *options.property.details(report, True)])
     remarks.say(text.replace("add drift", "add --drift") if follows else text)
     remarks.show()
     return 0

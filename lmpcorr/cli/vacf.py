@@ -51,7 +51,7 @@ def _sums(options: Namespace, atoms: Selection, frames: Iterator[Frame]) -> LagS
         atoms.velocities(frame) * (1e-3 if options.units == "real" and not frame.has("vx") else 1) for frame in frames
     )
     while block := list(itertools.islice(velocities, block_length(atoms))):
-        sums.add(atoms.bodies.of(np.array(block), options.weight == "mass"))
+        sums.add(atoms.bodies.of(np.array(block)) * np.sqrt(atoms.bodies.masses[:, None] ** (options.weight == "mass")))
     return sums
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from lmpcorr.analysis.velocities import LaggedProducts
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.correlation.pairs import pairs_of
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
@@ -9,9 +10,8 @@ from lmpcorr.core.records import DIRECTIONS, with_total
 from lmpcorr.errors import InputError
 from lmpcorr.formats import output
 from lmpcorr.formats.spectrum import spectrum_text
-from lmpcorr.host.plan import Value
-from lmpcorr.sampling.arguments import CENTRES, PATH, Arguments, choice
-from lmpcorr.sampling.atom_sums import AtomSums
+from lmpcorr.sampling.arguments import PATH, Arguments, choice
+from lmpcorr.sampling.feeder import FOLLOWING, Feeder, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.window import Window
 
@@ -22,25 +22,26 @@ class AveVacf:
 
     def __init__(self, fix: Fix[VelocityCorrelation], arguments: Arguments) -> None:
         self._fix, self._window = fix, (window := Window(fix, arguments))
-        options = window.read_keywords(arguments, {"weight": choice("none", "mass"), **CENTRES, "vdos": PATH})
+        options = window.read_keywords(arguments, {"weight": choice("none", "mass"), **FOLLOWING, "vdos": PATH})
         self._path, self._format = options["vdos"], options["format"]
         if self._path and window.nrepeat < 2:
             raise InputError("vdos needs at least 2 lags; raise Nrepeat")
-        velocity, weighted = [Value("", f"v{axis}") for axis in "xyz"], options["weight"] == "mass"
-        self._sums = AtomSums(fix, window, velocity, pairs_of("auto", 3), options["per"], options["drift"], weighted)
-        self.plan, outputs = window.columns(DIRECTIONS, **self._sums.sampled)
+        weighted, between = options["weight"] == "mass", window.nfreq // window.nevery
+        self._sums = LaggedProducts(window.nrepeat, 3, pairs_of("auto", 3), weighted, between, window.nevery)
+        self._feeder = Feeder(fix, self._sums, Following.of(fix, arguments))
+        self.plan, outputs = window.columns(DIRECTIONS, **self._feeder.sampled)
         self.outputs = replace(outputs, record=VelocityCorrelation, replace=self._write_vdos, timed=bool(self._path))
         fix.needs_velocities = True
-        self.parts = [window, self._sums]
+        self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
-        self._sums.take(steps)
+        self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
             count, means = self._sums.means()
             result = self._window.result(steps[-1], count, with_total(means))
             self._fix.publish(VelocityCorrelation(**vars(result)))
             if self._window.closes(steps[-1]):
-                self._sums.restart()
+                self._sums.start_afresh()
 
     def _write_vdos(self, result: VelocityCorrelation) -> None:
         if not self._path:

@@ -1,12 +1,13 @@
 """fix ave/correlate/atom/py: time correlation of per-atom values, averaged over a group."""
 
+from lmpcorr.analysis.velocities import LaggedProducts
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.correlation.pairs import TYPES, pair_labels, pairs_of
 from lmpcorr.core.records import Correlation
 from lmpcorr.host.atoms import ATTRIBUTES
 from lmpcorr.host.values import Resolver
 from lmpcorr.sampling.arguments import Arguments, choice
-from lmpcorr.sampling.atom_sums import AtomSums
+from lmpcorr.sampling.feeder import Feeder, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.window import Window
 
@@ -21,13 +22,15 @@ class CorrelateAtom:
         options = window.read_keywords(arguments, {"type": choice(*TYPES)})
         values = Resolver(fix.host, fix.id, window.nevery).atom_values(words)
         pairs = pairs_of(options["type"], len(values))
-        self._sums = AtomSums(fix, window, values, pairs)
-        self.plan, self.outputs = window.columns(pair_labels(pairs, list(map(str, values))), **self._sums.sampled)
-        self.parts = [window, self._sums]
+        between = window.nfreq // window.nevery
+        self._sums = LaggedProducts(window.nrepeat, len(values), pairs, False, between, window.nevery)
+        self._feeder = Feeder(fix, self._sums, Following(), values)
+        self.plan, self.outputs = window.columns(pair_labels(pairs, list(map(str, values))), **self._feeder.sampled)
+        self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
-        self._sums.take(steps)
+        self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
             self._fix.publish(self._window.result(steps[-1], *self._sums.means()))
             if self._window.closes(steps[-1]):
-                self._sums.restart()
+                self._sums.start_afresh()

@@ -17,11 +17,13 @@ from lmpcorr.host.plan import VOLUME, Plan
 from lmpcorr.host.values import Resolver
 from lmpcorr.properties import PROPERTIES, check_keywords
 from lmpcorr.properties.base import AXES, Choices, Recipe
-from lmpcorr.sampling.arguments import CENTRES, FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
+from lmpcorr.sampling.arguments import FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
+from lmpcorr.sampling.diffusion_paths import DiffusionPaths
+from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.gauges import FluxGauge
 from lmpcorr.sampling.outputs import Outputs
-from lmpcorr.sampling.path_gauge import PathGauge
+from lmpcorr.sampling.setup import SetupWatch
 from lmpcorr.sampling.stopping import Progress
 from lmpcorr.sampling.survey import survey
 from lmpcorr.sampling.thermometers import StatePoint
@@ -59,7 +61,9 @@ _KEYWORDS = {
     "temp": Keyword(_temp),
     "volume": _POSITIVE,
     "flux": Keyword(Arguments.values),
-    **CENTRES,
+    "verbose": dataclasses.replace(choice("no", "yes"), free=True),
+    **FOLLOWING,
+    **FRAME,
     **SAVING,
 }
 
@@ -86,10 +90,16 @@ class Transport:
         fix.needs_velocities = bool(property.kinetic and recipe.values and not flux)
         self._table = options.get(property.table)
         gauge = FluxGauge(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
-        paths = PathGauge(fix, nevery, options, recipe) if recipe.follows else None
-        self._gauges, self._names = [each for each in (gauge, paths) if each], gauge.names if gauge else ()
-        self._choices.directions(gauge.width if gauge else fix.lammps.setting("dimension"))
-        self._progress = Progress(fix, property, options["until"])
+        following = Following.of(fix, arguments)
+        paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
+        self._gauge, self._paths, self._setup = gauge, paths, SetupWatch(fix)
+        self._names, self._flux_given = gauge.names if gauge else (), bool(flux)
+        dimension = fix.lammps.setting("dimension")
+        self._choices.directions(min(gauge.width, dimension) if gauge else dimension)
+        centre = paths.values if paths else ()
+        #: The columns of a sample: the temperature and the volume, a centre of mass, and from here on the flux.
+        self._flux_column = 2 + len(centre)
+        self._progress = Progress(fix, property, options["until"], options["verbose"] == "yes")
         if (goal := options["until"]) and gauge and gauge.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
         elif goal and gauge and not property.baseline and goal < (least := least_error(gauge.width)):
@@ -100,35 +110,39 @@ class Transport:
             nfreq,
             options["start"],
             shape=(6,),
-            values=(point.thermometer, VOLUME, *recipe.values, *recipe.velocities),
-            helpers=(*point.commands, *recipe.commands),
+            values=(point.thermometer, VOLUME, *centre, *recipe.values, *recipe.velocities),
+            helpers=(*point.commands, *(paths.commands if paths else ()), *recipe.commands),
             looks=True,
             halts=self._progress.may_halt,
             stores=recipe.stores,
             **(paths.sampled if paths else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, *self._gauges, self._progress]
+        self.parts = [point, self._setup, *(each for each in (gauge, paths) if each), self._progress]
 
     def take(self, samples: Floats, steps: range) -> None:
         if not (sound := np.abs(samples) < LARGEST).all():
             row, column = np.argwhere(~sound)[0]
-            name = "the flux" if column > 1 else ("the temperature", "the volume")[column]
+            names = ("the temperature", "the volume", *["the centre of mass"] * 3)
+            name = names[column] if column < self._flux_column else "the flux"
             raise RunError(
                 f"{name} is not finite on step {steps[row]}, "
                 "so there can be no estimate; find the cause, such as too large a timestep"
             )
-        self._point.add(samples[:, :2], steps)
-        for gauge in self._gauges:
-            gauge.add(samples[:, 2:], steps)
+        self._point.add(samples[:, :2], steps, self._setup.add(len(steps)))
+        if self._gauge:
+            self._gauge.add(samples[:, self._flux_column :], steps)
+        if self._paths:
+            self._paths.take(samples[:, 2 : self._flux_column], steps)
         if (step := steps[-1]) % self.plan.nfreq == 0:
             fresh = self._progress.wants_fit(step)
             self._progress.publish(step, self._fit(step) if fresh else None)
 
     def _fit(self, step: int) -> Report:
         fields = self._point.fields()
-        for gauge in self._gauges:
-            fields = gauge.fields(fields)
+        fields |= {"conditions": self._setup.conditions(), "flux_given": self._flux_given}
+        for source in (self._gauge, self._paths):
+            fields = source.fields(fields) if source else fields
         replica = Replica(property=self._property.name, **fields)
 
         def on_root() -> dict[str, object]:
@@ -136,7 +150,8 @@ class Transport:
                 self._write_series(path, replica)
             report = self._property.estimate([replica], self._choices)
             if self._table:
-                replace(self._table, response_text(self._property.tabulate([replica]), report.converged))
+                blocks = self._property.tabulate([replica], self._choices)
+                replace(self._table, response_text(blocks, report.converged))
             return report.as_dict()
 
         return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)

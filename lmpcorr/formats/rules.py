@@ -9,6 +9,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.estimation.conditions import Conditions, Motion
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report, Species, SpectrumCurves, TraceCurves
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
@@ -152,6 +153,29 @@ def _replica(replica: Replica) -> None:
     require(flux.width in widths, fault)
     if replica.property == "mixture":
         require(len(replica.paths) == nspecies, f"there are {len(replica.paths)} paths for {nspecies} species")
+        fits = replica.frame is None or (len(replica.frame) == nspecies and set(replica.frame) == {0, 1})
+        require(fits, "frame does not name some of the species")
+
+
+def _shares(record: object, *names: str) -> None:
+    for name in names:
+        require(all(-0.5 <= each <= 1.001 for each in np.ravel(getattr(record, name))), f"{name} is no share of 1")
+
+
+def _conditions(conditions: Conditions) -> None:
+    require(set(conditions.walls + conditions.gaps) <= set("xyz"), "walls or gaps are no axes")
+    _shares(conditions, "empty", "resting", "resting_mass", "steady_strain", "changed_charges")
+    _not_negative(conditions, "changed_makeup")
+    fits = all(len(strain) == 6 and abs(math.hypot(*strain) - 1) < 1e-3 for strain in conditions.strains)
+    require(fits, "strains are not unit vectors of 6 numbers")
+
+
+def _motion(motion: Motion) -> None:
+    _shares(motion, "in_place")
+    require([len(row) for row in motion.drift_msd] == [3] * len(motion.drift_lag), "the drift's shapes differ")
+    require(all(0 <= each < LARGEST for row in motion.drift_msd for each in row), "drift_msd is out of range")
+    _counts("the drift's lags", np.array(motion.drift_lag))
+    require((np.diff(motion.drift_lag) > 0).all(), "the drift's lags do not rise")
 
 
 def _spectrum_curves(curves: SpectrumCurves) -> None:
@@ -175,6 +199,8 @@ def _report(report: Report) -> None:
 RULES: dict[type, Callable[[Any], None]] = {
     Blocks: _blocks,
     Check: _check,
+    Conditions: _conditions,
+    Motion: _motion,
     Flux: _flux,
     MsdCurves: _msd_curves,
     Quantity: lambda quantity: _not_negative(quantity, "error"),

@@ -28,14 +28,18 @@ class Box:
         self.periodic = view(lammps.address("periodicity"), (3,), c_int)
         self._tilts = [c_double.from_address(lammps.address(name)) for name in ("xy", "xz", "yz")]
 
-    def edges(self) -> Floats:
-        """As columns. The tilts of an orthogonal box are 0."""
+    def with_corner(self) -> Floats:
+        """Return the edges as columns, and then the lower corner, (3, 4). The tilts of an orthogonal box are 0."""
         # This runs on every sample, and most boxes never change.
         if (numbers := b"".join([self.low, self._high, *self._tilts])) != self._numbers:
             *corners, xy, xz, yz = np.frombuffer(numbers)
             x, y, z = np.subtract(corners[3:], corners[:3])
-            self._numbers, self._edges = numbers, np.array([[x, xy, xz], [0, y, yz], [0, 0, z]])
-        return self._edges
+            self._numbers, self._box = numbers, np.column_stack([[[x, xy, xz], [0, y, yz], [0, 0, z]], corners[:3]])
+        return self._box
+
+    def edges(self) -> Floats:
+        """Return the edges as columns."""
+        return self.with_corner()[:, :3]
 
 
 def with_images(x: Floats, image: NDArray[Any]) -> Floats:

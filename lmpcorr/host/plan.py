@@ -160,7 +160,7 @@ class Staged:
     #: For each slot: a row as in `Members.roster`, and the first sample that it has, or `IDLE`.
     rows: Ints
     since: Ints
-    #: For each sample: how many atoms it has on this rank, and the box's edges as columns.
+    #: For each sample: how many atoms it has on this rank, and the box as `Box.with_corner` gives it.
     counts: Ints
     boxes: Floats
     #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.

@@ -10,6 +10,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.greenkubo import ERROR_POWER, Flux, by_axis, integrate
+from lmpcorr.core.estimation.isotropy import agreement_of_fluxes
 from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
@@ -17,12 +18,15 @@ from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.labels import quantity
 from lmpcorr.host.plan import Value
+from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_MAKEUP, Assumption
 from lmpcorr.properties.system import Recipe, System
 
-__all__ = ["AXES", "Choices", "Columns", "Property", "Recipe", "System", "named"]
+__all__ = ["AXES", "UNLIKE_AXES", "Choices", "Columns", "Property", "Recipe", "System", "named"]
 
 Columns = dict[str, Floats]
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
+#: What to do about directions that disagree.
+UNLIKE_AXES = "choose like directions with axes, or give all with axes if their mean is meant"
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Choices:
         if self.axes and "xyz".index(self.axes[-1]) >= width:
             raise InputError(f"axes {self.axes} is beyond the {width} directions that there are; use {'xyz'[:width]}")
         return ["xyz".index(axis) for axis in self.axes or "xyz"[:width]]
+
+    def wants_agreement(self, width: int) -> bool:
+        """Whether the directions must agree. To name all of them says that their mean is meant."""
+        return len(self.axes or "") < width
 
 
 def named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -66,6 +74,9 @@ class Property:
     #: Whether its own flux depends on the velocities.
     kinetic = True
     note: str | None = None
+    #: What its formula takes for granted of the set-up, and what to do if its components disagree.
+    assumptions: tuple[Assumption, ...] = (EXTENDS, FILLS, SAME_MAKEUP)
+    if_unlike = UNLIKE_AXES
     #: The keyword that names a file for its `response`, and the lags in each level of the sums for that.
     table, nlen = "", 0
     #: The relative error falls as the run's length to this power.
@@ -113,8 +124,13 @@ class Property:
         """The blocks of the `table`, from the flux's correlation function times the factor."""
         raise NotImplementedError
 
-    def tabulate(self, replicas: Sequence[Replica]) -> dict[str, Columns]:
+    def tabulate(self, replicas: Sequence[Replica], choices: Choices) -> dict[str, Columns]:
+        """Return the blocks of the `table`, from the components that the value is the mean of."""
         functions = [replica.relaxation for replica in replicas if replica.relaxation]
+        # Their cross terms were not kept, so a combination of components cannot take part.
+        weights = self.averaged(replicas, choices, functions[0].values.shape[1])[1]
+        whole = np.flatnonzero(np.isclose(np.abs(weights).max(axis=1), 1))
+        functions = [replace(each, values=each.values[:, whole], weights=each.weights[whole]) for each in functions]
         function = Relaxation.pooled(functions, self.factors(replicas))
         return self.response(function, units_of(replicas[0].units), replicas[0]) if len(function.lag) > 8 else {}
 
@@ -122,15 +138,28 @@ class Property:
         """What to draw of a report without curves."""
         return {}
 
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        factors = self.factors(replicas)
-        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
+    def averaged(self, replicas: Sequence[Replica], choices: Choices, width: int) -> tuple[list[str], Floats]:
+        """Return what the value is the mean over: names, and for each a column of weights of the `width` components."""
+        chosen, names = choices.directions(width), self.labels(width, replicas[0].dimension)
+        return [names[i] for i in chosen], np.eye(width)[:, chosen]
+
+    def integral(self, replicas: Sequence[Replica], fluxes: Sequence[Flux], choices: Choices) -> Report:
+        """Return the Green-Kubo integral over the components that are averaged, with the check that they agree."""
         zero_mean = choices.mean == "keep" if choices.mean else self.zero_mean
+        names, weights = self.averaged(replicas, choices, fluxes[0].width)
+        chosen, spacing = [flux.projected(weights) for flux in fluxes], replicas[0].spacing
+        found = integrate(chosen, self.factors(replicas), spacing, zero_mean, choices.tail)
+        if not found.cutoff_frequency or not choices.wants_agreement(fluxes[0].width):
+            return found
+        agreement = agreement_of_fluxes(chosen, names, found.cutoff_frequency * spacing, self.if_unlike)
+        return found.with_checks(agreement)
+
+    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
+        found = self.integral(replicas, fluxes, choices)
         if "axes" not in self.keywords:
-            return integrate(fluxes, factors, replicas[0].spacing, zero_mean, choices.tail)
-        chosen = [flux.along(choices.directions(flux.width)) for flux in fluxes]
-        found = integrate(chosen, factors, replicas[0].spacing, zero_mean, choices.tail)
-        return replace(found, axes=by_axis(fluxes, factors, replicas[0].spacing, choices.tail))
+            return found
+        return replace(found, axes=by_axis(fluxes, self.factors(replicas), replicas[0].spacing, choices.tail))
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         """With what the run's other estimates add to it."""
@@ -146,14 +175,25 @@ class Property:
     def estimate(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         """The report on replicas that are alike."""
         first, units, found = replicas[0], units_of(replicas[0].units), self.findings(replicas, choices)
+        assumed = [
+            check
+            for assumption in self.assumptions
+            for replica in replicas
+            if replica.conditions
+            for check in assumption.check(replica.conditions, replica, choices.axes)
+        ]
+        own = [*assumed, *(check for replica in replicas for check in replica.checks)]
         # Of each check that the runs have made on themselves, the worst counts.
-        own = [check for replica in replicas for check in replica.checks]
         worst = {check.name: check for check in own}
         worst |= {check.name: check for check in sorted(own, key=lambda check: (not check.passed, check.value))}
+        # A longer run mends no set-up, so its advice comes first.
+        of_setup = [worst.pop(name) for name in dict.fromkeys(check.name for check in assumed)]
+        unchecked = [each.text for each in self.assumptions if not all(replica.conditions for replica in replicas)]
         return replace(
             found,
             property=self.name,
-            checks=(*found.checks, *worst.values(), *self._agreement(replicas, choices, found.value)),
+            checks=(*of_setup, *found.checks, *worst.values(), *self._agreement(replicas, choices, found.value)),
+            unchecked=[*unchecked, *(found.unchecked or ())] or None,
             unit=self.unit(units, first.dimension),
             temperature=float(np.mean([replica.temperature for replica in replicas])),
             volume=float(np.mean([replica.volume for replica in replicas])),
@@ -188,7 +228,8 @@ class Property:
     def quote(self, report: Report, value: float, error: float) -> str:
         return quoted(value, error, report.unit.removeprefix("reduced"))
 
-    def details(self, report: Report) -> list[str]:
+    def details(self, report: Report, verbose: bool) -> list[str]:
+        """Return the lines below the headline. They have the checks that passed only if `verbose`."""
         lines = []
         if report.model:
             window = " from lag {:.4g} to {:.4g}".format(*report.window) if report.window else ""
@@ -199,4 +240,8 @@ class Property:
             lines.append(f"temperature {report.temperature:.6g}, volume {report.volume:.6g}")
         if report.axes and report.model:
             lines.append("; ".join(f"{axis}: {self.quote(report, **vars(each))}" for axis, each in report.axes.items()))
-        return [*lines, *filter(None, [report.note]), *map(str, report.checks)]
+        if report.note:
+            lines.append(report.note)
+        if report.unchecked:
+            lines.append(f"the file does not tell, so it was not checked, that {'; that '.join(report.unchecked)}")
+        return [*lines, *(str(check) for check in report.checks if verbose or not check.passed)]

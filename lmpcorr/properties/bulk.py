@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from lmpcorr.host.plan import Value
+from lmpcorr.properties.assumptions import FIXED_VOLUME, IS_BULK, SAME_MAKEUP
 from lmpcorr.properties.base import Recipe, System, named
 from lmpcorr.properties.pressure import OfPressure, pressure_command
 
@@ -10,7 +11,8 @@ from lmpcorr.properties.pressure import OfPressure, pressure_command
 class Bulk(OfPressure):
     name, title, zero_mean = "bulk", "bulk viscosity", False
     widths, flux_text = (1,), "the scalar pressure"
-    note = "this holds at constant energy and volume; a thermostat or a barostat changes the value"
+    assumptions = (IS_BULK, FIXED_VOLUME, SAME_MAKEUP)
+    note = "this holds at constant energy; a thermostat changes the value"
 
     def flux(self, system: System) -> Recipe:
         return Recipe([Value("c", system.name("flux"))], [pressure_command(system)])

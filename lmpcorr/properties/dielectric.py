@@ -11,11 +11,13 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import at_least, at_most, longer
 from lmpcorr.core.estimation.estimate import Quantity, Report, TraceCurves
 from lmpcorr.core.estimation.greenkubo import MEAN_CHECK, SPACING_CHECK, Flux, integrate
+from lmpcorr.core.estimation.isotropy import AGREEMENT_CHECK
 from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import LIGHT_SPEED, Units, units_of
 from lmpcorr.errors import InputError
+from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_CHARGES, SAME_MAKEUP
 from lmpcorr.properties.base import Choices, Columns, Property
 from lmpcorr.properties.system import Recipe, System
 
@@ -30,7 +32,8 @@ _CUT_OFF = re.compile(r"coul(?!.*(long|msm|wolf|dsf))")
 class Dielectric(Property):
     name, title, si_units = "dielectric", "static permittivity", ("", "")
     widths, flux_text, flux_kind = (3,), "the 3 components of the total dipole", "dipole"
-    keywords, table, nlen = ("flux", "tail", "spectrum"), "spectrum", 512
+    keywords, table, nlen = ("flux", "tail", "axes", "spectrum"), "spectrum", 512
+    assumptions = (EXTENDS, FILLS, SAME_MAKEUP, SAME_CHARGES)
     kinetic, error_power, baseline = False, 0.5, 1
 
     def flux(self, system: System) -> Recipe:
@@ -48,21 +51,12 @@ class Dielectric(Property):
         commands = [*source.commands, f"compute {system.name('r')} all property/atom xu yu zu"]
         commands += [f"variable {system.name(f'm{i}')} atom {bound}*c_{system.name('r')}[{i}]" for i in (1, 2, 3)]
         terms = " ".join(f"v_{system.name(f'm{i}')}" for i in (1, 2, 3))
-        faults = {
-            "Coulomb forces that are cut off": (sum(map(bool, map(_CUT_OFF.search, styles))), "use a kspace style"),
-            "directions that are not periodic": (system.walls, "use a box that is periodic in three directions"),
-            "fixes that change the charges": (
-                sum("qeq" in style for style in system.fix_styles),
-                "give the dipole with flux",
-            ),
-        }
+        advice = "the formula fails with Coulomb forces that are cut off; use a kspace style"
+        cut_off = sum(map(bool, map(_CUT_OFF.search, styles)))
         return Recipe(
             system.vector("flux", 3),
             [*commands, f"compute {system.name('flux')} {system.group} reduce sum {terms}"],
-            [
-                at_most(name, count, 0, f"the formula fails with {name}; {remedy}")
-                for name, (count, remedy) in faults.items()
-            ],
+            [at_most("Coulomb forces that are cut off", cut_off, 0, advice)],
             source.stores,
             offset=makeup.offset,
             sentence="the dipole is that of the molecules about their centres of mass"
@@ -88,21 +82,22 @@ class Dielectric(Property):
     def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         factors, spacing = self.factors(replicas), replicas[0].spacing
-        dipoles = integrate([flux.along(range(3)) for flux in fluxes], factors, spacing, True, choices.tail)
+        dipoles = self.integral(replicas, [flux.along(range(3)) for flux in fluxes], replace(choices, mean=None))
+        chosen = [3 + axis for axis in choices.directions(3)]
         squares = integrate(
-            [flux.along(range(3, 6)) for flux in fluxes], np.square(factors).tolist(), spacing, False, choices.tail
+            [flux.along(chosen) for flux in fluxes], np.square(factors).tolist(), spacing, False, choices.tail
         )
         if not dipoles.model or not squares.model:
             return squares if dipoles.model else dipoles
         trace = np.concatenate(
             [
-                np.repeat(f.rows[:, 3:].mean(axis=1) * k, f.block // min(g.block for g in fluxes))
+                np.repeat(f.rows[:, chosen].mean(axis=1) * k, f.block // min(g.block for g in fluxes))
                 for f, k in zip(fluxes, factors, strict=True)
             ]
         )
         duration, excess = dipoles.samples * spacing, float(trace.mean())
         error, time = (
-            math.sqrt(2 * squares.value / (3 * duration)),
+            math.sqrt(2 * squares.value / (len(chosen) * duration)),
             Quantity(dipoles.value / excess, dipoles.error / excess),
         )
         lengths = min(flux.samples for flux in fluxes) * spacing / (time.value + time.error)
@@ -117,6 +112,7 @@ class Dielectric(Property):
                 for check in dipoles.checks
                 if check.name == MEAN_CHECK
             ),
+            *(check for check in dipoles.checks if check.name == AGREEMENT_CHECK),
         )
         if coarse := any(not check.passed for check in dipoles.checks if check.name == SPACING_CHECK):
             time = Quantity(math.nan, math.nan)
@@ -143,9 +139,11 @@ class Dielectric(Property):
     def unit(self, units: Units, dimension: int) -> str:
         return ""
 
-    def details(self, report: Report) -> list[str]:
+    def details(self, report: Report, verbose: bool) -> list[str]:
         time, unit = report.more.get("relaxation_time"), "" if report.units == "lj" else "s"
-        return super().details(report) + ([f"relaxation time {quoted(time.value, time.error, unit)}"] if time else [])
+        return super().details(report, verbose) + (
+            [f"relaxation time {quoted(time.value, time.error, unit)}"] if time else []
+        )
 
     def response(self, function: Relaxation, units: Units, first: Replica) -> dict[str, Columns]:
         lowest, step = 2 * np.pi / function.weights.max(), np.pi / 256

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.diffusion import Blocks, slope_of
-from lmpcorr.core.estimation.estimate import FiniteSize, Quantity, Report
+from lmpcorr.core.estimation.diffusion import Blocks
+from lmpcorr.core.estimation.estimate import FiniteSize, Report
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
+from lmpcorr.properties.assumptions import ROAMS, SAME_MAKEUP
 from lmpcorr.properties.base import Choices, Property, Recipe, System
+from lmpcorr.properties.self_diffusion import self_diffusion
 
 #: Of a cubic box (Yeh and Hummer, J. Phys. Chem. B 108, 15873).
 _YEH_HUMMER = 2.837297
@@ -26,7 +28,8 @@ _EXPLANATION = (
 class Diffusion(Property):
     name, title, si_units, extensive = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s"), False
     error_power = 0.5
-    keywords = ("per", "drift", "axes", "tail")
+    keywords = ("per", "drift", "frame", "axes", "tail")
+    assumptions = (ROAMS, SAME_MAKEUP)
 
     def flux(self, system: System) -> Recipe:
         return Recipe(follows=True)
@@ -35,17 +38,8 @@ class Diffusion(Property):
         raise InputError("diffusion needs a trajectory, or the `series` file of its fix; for velocities, use integral")
 
     def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        first, units = replicas[0], units_of(replicas[0].units)
         runs = [replica.data for replica in replicas if isinstance(replica.data, Blocks)]
-        speed = float(np.mean([replica.mean_square_speed for replica in replicas]))
-        directions = choices.directions(first.dimension)
-        if len(directions) < first.dimension:
-            runs = [replace(run, msd=run.parts[directions].sum(axis=0)) for run in runs]
-            if any(np.isnan(run.msd).any() for run in runs):
-                raise InputError("these samples were saved without their directions; drop axes, or start afresh")
-        found = slope_of(runs, first.spacing, len(directions), units.length * units.speed, speed)
-        axes = {axis: (found.axes or {}).get(axis, Quantity(math.nan, math.nan)) for axis in "xyz"[: first.dimension]}
-        return replace(found, axes=axes, finite_size=FiniteSize(_EXPLANATION))
+        return replace(self_diffusion(replicas, runs, 0, choices), finite_size=FiniteSize(_EXPLANATION))
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         viscosity = next((other for other in others if other.property == "viscosity" and other.value > 0), None)
@@ -57,13 +51,13 @@ class Diffusion(Property):
         error = term * viscosity.error / viscosity.value
         return replace(report, finite_size=FiniteSize(_EXPLANATION, term, error, viscosity.converged))
 
-    def details(self, report: Report) -> list[str]:
+    def details(self, report: Report, verbose: bool) -> list[str]:
         line = "the value lacks the Yeh-Hummer term for the box's finite size; the report explains it"
         if (term := report.finite_size) and term.correction is not None:
             line = "the Yeh-Hummer finite-size term, not in the value, is "
             line += self.quote(report, term.correction, term.error or 0)
             line += "" if term.viscosity_converged else ", from a viscosity that has not converged"
-        return [*super().details(report), line]
+        return [*super().details(report, verbose), line]
 
 
 PROPERTY = Diffusion()

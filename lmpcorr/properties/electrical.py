@@ -11,6 +11,7 @@ from lmpcorr.core.estimation.checks import at_least
 from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
+from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_CHARGES, SAME_MAKEUP
 from lmpcorr.properties.base import Choices, Property, Recipe, System
 
 _CARRIERS = "molecules with a net charge"
@@ -19,6 +20,7 @@ _CARRIERS = "molecules with a net charge"
 class Electrical(Property):
     name, title, si_units = "electrical", "electrical conductivity", ("S/m", "S")
     flux_text, flux_kind = "up to 3 components of Σqv", "current times length"
+    assumptions = (EXTENDS, FILLS, SAME_MAKEUP, SAME_CHARGES)
 
     def flux(self, system: System) -> Recipe:
         system.need_charges()

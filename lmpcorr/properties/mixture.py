@@ -13,7 +13,6 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most, longer
-from lmpcorr.core.estimation.diffusion import slope_of
 from lmpcorr.core.estimation.estimate import Quantity, Report, Species
 from lmpcorr.core.estimation.greenkubo import Flux, integrate
 from lmpcorr.core.estimation.onsager import Matrix, fit_matrix, maxwell_stefan
@@ -22,7 +21,9 @@ from lmpcorr.core.quoting import quoted
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
 from lmpcorr.host.plan import Value
+from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_SPECIES
 from lmpcorr.properties.base import Choices, Property
+from lmpcorr.properties.self_diffusion import self_diffusion
 from lmpcorr.properties.system import MAX_SPECIES, Recipe, System
 
 _FRAME = (
@@ -48,7 +49,8 @@ def _worst(reports: Sequence[Report], names: Sequence[str]) -> list[Check]:
 
 class Mixture(Property):
     name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
-    keywords, extensive, note = ("tail", "species", "drift"), False, _FRAME
+    keywords, extensive, note = ("tail", "species", "drift", "frame", "axes"), False, _FRAME
+    assumptions = (EXTENDS, FILLS, SAME_SPECIES)
 
     def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
         recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)
@@ -87,19 +89,20 @@ class Mixture(Property):
         fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
         counts, masses, charges = np.array([[each.count, each.mass, each.charge] for each in kinds]).T
         area, total = units.length * units.speed, counts.sum()
+        axes = np.eye(first.dimension)[:, choices.directions(first.dimension)]
 
         def fit(weights: Floats) -> Report:
             """Of the currents of all species but the last, which the conserved momentum ties to them."""
-            combined = [
-                flux.combined(np.kron(np.append(weights, 0)[:, None], np.eye(first.dimension))) for flux in fluxes
-            ]
+            combined = [flux.combined(np.kron(np.append(weights, 0)[:, None], axes)) for flux in fluxes]
             return integrate(combined, [area / total] * len(fluxes), first.spacing, True, choices.tail)
 
         tied = np.vstack([np.eye(len(kinds) - 1), -masses[:-1] / masses[-1]])
-        own = [
-            slope_of([each.paths[i] for each in replicas], first.spacing, first.dimension, area, math.nan)
-            for i in range(len(kinds))
-        ]
+        if first.frame:
+            # Each species' current loses its count times the velocity of the frame's centre of mass.
+            framed = masses * first.frame
+            tied = tied - np.outer(counts, framed / (framed @ counts)) @ tied
+            tied[np.abs(tied) < 1e-12] = 0
+        own = [self_diffusion(replicas, [each.paths[i] for each in replicas], i, choices) for i in range(len(kinds))]
         kinds = [
             replace(kind, diffusion=Quantity(each.value, each.error)) for kind, each in zip(kinds, own, strict=True)
         ]
@@ -113,9 +116,12 @@ class Mixture(Property):
             "maxwell_stefan": diffusivities,
         }
         fits = list(matrix.fits)
-        own_checks, note = [], None
+        own_checks, note = [], _FRAME
+        if first.frame:
+            names = " and ".join(each.name for each, framed in zip(kinds, first.frame, strict=True) if framed)
+            note = note.replace("centre of mass", f"centre of mass of {names}")
         if np.isnan(charges).any():
-            note = f"{_FRAME}; there is no conductivity, as a species has molecules of different charges: split it"
+            note += "; there is no conductivity, as a species has molecules of different charges: split it"
         elif np.abs(charges @ tied).max() > 1e-6 * np.abs(charges).max():
             advice = "the group is not neutral, so its conductivity depends on the frame; take in all ions"
             own_checks.append(at_most("net charge", abs(charges @ counts) / (np.abs(charges) @ counts), 0.01, advice))
@@ -133,6 +139,7 @@ class Mixture(Property):
             checks=tuple(checks),
             species=kinds,
             curves=None,
+            unchecked=own[0].unchecked,
             lengthen=None if None in lengthen else max(filter(None, lengthen)),
             more=more,
         )
@@ -167,7 +174,7 @@ class Mixture(Property):
             found[f"Maxwell-Stefan, {kinds[a].name} and {kinds[b].name}"] = report.more["maxwell_stefan"][a][b]
         return found
 
-    def details(self, report: Report) -> list[str]:
+    def details(self, report: Report, verbose: bool) -> list[str]:
         unit, names, more = (
             report.unit.removeprefix("reduced"),
             [each.name for each in report.species or ()],
@@ -187,7 +194,10 @@ class Mixture(Property):
                 (f"transference of {name}", each, "") for name, each in zip(names, more["transference"], strict=True)
             ]
         width = max((len(name) for name, _, _ in rows), default=0)
-        return [*super().details(report), *(f"{name:<{width}}  {quoted(q.value, q.error, u)}" for name, q, u in rows)]
+        return [
+            *super().details(report, verbose),
+            *(f"{name:<{width}}  {quoted(q.value, q.error, u)}" for name, q, u in rows),
+        ]
 
 
 PROPERTY = Mixture()

@@ -3,16 +3,21 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.checks import at_least
+from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.relaxation import Relaxation, scatter
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.labels import quantity, tensors
-from lmpcorr.properties.base import Columns, Recipe, System
+from lmpcorr.properties.assumptions import IS_BULK, SAME_MAKEUP, UNDRIVEN
+from lmpcorr.properties.base import Choices, Columns, Recipe, System
 from lmpcorr.properties.pressure import OfPressure, pressure_command
 
 _TENSOR = ("xx", "yy", "zz", "xy", "xz", "yz")
@@ -24,6 +29,11 @@ class Viscosity(OfPressure):
     name, title, flows = "viscosity", "shear viscosity", True
     keywords, table, nlen = ("flux", "tail", "modulus"), "modulus", 32
     widths, flux_text = (3, 6), "the 3 off-diagonal pressure components, or all 6 in the order xx yy zz xy xz yz"
+    assumptions = (IS_BULK, UNDRIVEN, SAME_MAKEUP)
+    if_unlike = (
+        "an anisotropic fluid has no single viscosity; if a barostat holds the diagonal components, "
+        "take Pxy, Pxz and Pyz alone"
+    )
 
     def flux(self, system: System) -> Recipe:
         return Recipe(system.vector("flux", 6), [pressure_command(system)])
@@ -64,6 +74,34 @@ class Viscosity(OfPressure):
 
     def labels(self, width: int, dimension: int) -> Sequence[str]:
         return _LABELS[width].split()
+
+    def _free(self, replicas: Sequence[Replica], width: int) -> Floats:
+        """Return the projection on the components that no change of the box can relax, (width, width)."""
+        strains = [strain for each in replicas if each.conditions for strain in each.conditions.strains]
+        # The stress that does work on a strain, whose shear entries count once.
+        controlled = self.components(np.reshape(strains, (-1, 6)) * [2, 2, 2, 1, 1, 1], replicas[0].dimension)
+        sizes, directions = np.linalg.eigh(controlled[:, :width].T @ controlled[:, :width])
+        return directions[:, sizes < 1e-6] @ directions[:, sizes < 1e-6].T
+
+    def averaged(self, replicas: Sequence[Replica], choices: Choices, width: int) -> tuple[list[str], Floats]:
+        """Leave out the components that a barostat controls, as their integral is 0, unless those are all."""
+        free, labels = self._free(replicas, width), self.labels(width, replicas[0].dimension)
+        whole = free.diagonal() > 1 - 1e-6 if free.any() else np.ones(width, bool)
+        sizes, directions = np.linalg.eigh(free * np.outer(~whole, ~whole))
+        mixed = directions[:, sizes > 0.5]
+        names = [name for name, kept in zip(labels, whole, strict=True) if kept] + ["a free combination"] * len(mixed.T)
+        return names, np.hstack([np.eye(width)[:, whole], mixed])
+
+    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
+        found, flux = super().findings(replicas, choices), replicas[0].data
+        assert isinstance(flux, Flux)
+        if (count := round(np.trace(self._free(replicas, flux.width)))) == flux.width:
+            return found
+        advice = "a barostat relaxes every component of the stress; run in a fixed box, or with an iso or aniso one"
+        names = ", ".join(self.averaged(replicas, choices, flux.width)[0])
+        note = f"a barostat controls {flux.width - count} components, which are left out; the value is of {names}"
+        check = at_least("components that the barostat leaves free", count, 1, advice)
+        return replace(found.with_checks([check]), note=note if count else None)
 
     def response(self, function: Relaxation, units: Units, first: Replica) -> dict[str, Columns]:
         """G(t), and G′ + iG″ = iω·∫ G(t)·exp(−iωt) dt."""

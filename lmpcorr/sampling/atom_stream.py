@@ -13,8 +13,8 @@ from lmpcorr.host.homes import Homes, Shift
 from lmpcorr.host.plan import IDLE, Staged
 from lmpcorr.sampling.fix import Fix
 
-#: A block holds up to this many samples, and about this many numbers on each rank.
-_BLOCK_SAMPLES, _BLOCK_NUMBERS = 32, 2**18
+#: A block holds up to this many samples.
+_BLOCK_SAMPLES = 32
 
 
 def changed_group(name: str, step: int, count: int, before: int) -> RunError:
@@ -28,7 +28,7 @@ def changed_group(name: str, step: int, count: int, before: int) -> RunError:
 
 
 class AtomStream:
-    """Calls `deliver` with blocks of the shape (time, this home's atoms, values). All methods are collective.
+    """Brings each atom's samples to the rank that keeps its history. All methods are collective.
 
     The fix warns of the values with these `names` if they are not finite. Homes move at most once in `stay` samples,
     which should be about as many as a history holds; `shift` then gets the changes of the atoms and of the bodies.
@@ -38,20 +38,18 @@ class AtomStream:
         self,
         fix: Fix[Any],
         names: Sequence[str],
-        deliver: Callable[[Floats], None],
         shift: Callable[[Shift, Shift], None],
         stay: int,
-        per: str = "atom",
-        drift: str = "keep",
-        weighted: bool = False,
-        block_numbers: int = _BLOCK_NUMBERS,
+        per: str,
+        drift: str,
+        weighted: bool,
     ) -> None:
-        self._fix, self._ranks, self._names, self._deliver, self._shift = fix, fix.ranks, names, deliver, shift
+        self._fix, self._ranks, self._names, self._shift = fix, fix.ranks, names, shift
         self.per, self._drift, self._stay = per, drift, stay
         molecules = per == "molecule"
         masses = molecules or drift == "subtract" or weighted
         self._members = Members(fix.host, fix.group, molecules=molecules, masses=masses)
-        self.atoms, self.staging, self._block_numbers = self._members.atoms, self._members.staging, block_numbers
+        self.atoms, self.staging = self._members.atoms, self._members.staging
         self._lost: tuple[int, int] | None = None
         #: Whether the latest block had finite values alone.
         self.finite = True
@@ -92,12 +90,12 @@ class AtomStream:
             for name, mark in marks.items()
         }
 
-    def block_length(self, nvalues: int) -> int:
-        """How many samples travel together, at most."""
-        return max(1, min(_BLOCK_SAMPLES, self._block_numbers * self._ranks.size // (self.natoms * nvalues)))
+    def block_length(self, numbers: int) -> int:
+        """Return how many samples travel together, if a rank is to have about so many numbers of them."""
+        return max(1, min(_BLOCK_SAMPLES, numbers * self._ranks.size // (self.natoms * len(self._names))))
 
-    def add(self, staged: Staged, steps: range) -> None:
-        """Take the samples that the host has gathered."""
+    def collect(self, staged: Staged, steps: range) -> Floats:
+        """Return the samples that the host has gathered, as (times, this home's atoms, values)."""
         if self._lost:
             self._give_up(*self._lost)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -111,13 +109,16 @@ class AtomStream:
                 bad = self._ranks.max((~np.isfinite(staged.values)).any(axis=1).astype(int)) > 0
                 self._fix.warn_of(bad, self._names, steps[0])
             self.finite = not spoilt
-            self._deliver(self.homes.collect(staged.values))
-        self._stayed += len(steps)
+            return self.homes.collect(staged.values)
+
+    def follow(self, samples: int) -> None:
+        """After so many samples were collected and used: let the homes follow their bodies, if it is time."""
+        self._stayed += samples
         if self._stayed >= self._stay and self._ranks.size > 1:
             self._routed, self._stayed = False, 0
             if shifts := self.homes.follow(self._members.roster()[1]):
-                self._shift(*shifts)
                 self._count_bodies()
+                self._shift(*shifts)
         if not self._told:
             self._fix.link.prefer(self.homes.rows)
             self._told = True

@@ -1,14 +1,15 @@
 """Moving per-atom histories between their homes and one file, which has them in the order of their IDs."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.analysis.base import Past
+from lmpcorr.core.arrays import Ints
 from lmpcorr.host.ranks import Ranks
 
 _PIECE = 2**20
@@ -21,18 +22,11 @@ class History:
     #: The ID of each, and that of the body that it belongs to. The atoms of a body stand in the order of their IDs.
     ids: Ints
     keys: Ints
-    #: The times and the values that are kept for each.
-    shape: tuple[int, int]
-    #: These take some of the places, and give or take an array of the shape (time, places, values).
-    get: Callable[[Ints], Floats]
-    put: Callable[[Floats, Ints], None]
+    past: Past
 
-    @classmethod
-    def of_array(cls, ids: Ints, keys: Ints, array: Floats) -> "History":
-        def put(samples: Floats, places: Ints) -> None:
-            array[:, places] = samples
-
-        return cls(ids, keys, (len(array), array.shape[2]), lambda places: array[:, places], put)
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.past.shape
 
     @property
     def row(self) -> np.dtype[np.void]:
@@ -70,7 +64,7 @@ def gather(ranks: Ranks, histories: Sequence[History]) -> Iterator[Iterator[byte
     def rows_of(history: History) -> Iterator[bytes]:
         for places, sent, received, order in _pieces(ranks, history):
             rows = np.empty(len(places), history.row)
-            rows["key"], rows["samples"] = history.ids[places], history.get(places).transpose(1, 0, 2)
+            rows["key"], rows["samples"] = history.ids[places], history.past.get(places).transpose(1, 0, 2)
             yield ranks.exchange(rows, sent, received)[order].tobytes()
 
     pieces = (piece for history in histories for piece in rows_of(history))
@@ -85,4 +79,4 @@ def scatter(ranks: Ranks, histories: Sequence[History], file: BinaryIO | None) -
             rows = np.empty(len(order), history.row)
             if file:
                 rows[order] = np.frombuffer(file.read(rows.nbytes), history.row)
-            history.put(ranks.exchange(rows, dealt, wanted)["samples"].transpose(1, 0, 2), places)
+            history.past.put(ranks.exchange(rows, dealt, wanted)["samples"].transpose(1, 0, 2), places)

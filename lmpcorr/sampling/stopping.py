@@ -23,7 +23,8 @@ _GROWTH = 1.1
 class Progress(Part):
     """Where one fix's estimate stands."""
 
-    def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None) -> None:
+    def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
+        self._verbose = verbose
         self.fix, self.subject, self._course = fix, property, Course(property.error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self.goal, self.urgent, self._until = goal, False, goal
@@ -102,7 +103,7 @@ class Progress(Part):
             advice = "" if in_full or report.converged else f": {report.advice[0]}"
             outlook = f"; {self._outlook(report)}" if self.goal else ""
             headline = f"step {report.step}: {self.subject.headline(report)}{advice}{outlook}"
-            self.fix.log("\n    ".join([headline, *self.subject.details(report) * in_full]))
+            self.fix.log("\n    ".join([headline, *self.subject.details(report, self._verbose) * in_full]))
             self._told = max(self._told, (report.step or 0) if in_full else -1)
 
     def state(self) -> State:
@@ -132,7 +133,7 @@ class Estimates:
                 fix.latest = dataclasses.replace(fix.result, report=report.as_dict())
                 fix.ranks.on_root(lambda: fix.outputs.replace(fix.latest))  # noqa: B023
                 if report.step == step and member.is_last(step):
-                    fix.log(member.subject.details(report)[-1])
+                    fix.log(member.subject.details(report, False)[-1])
 
     def are_done(self, step: int) -> bool:
         """Whether the run is to end on this step. If so, all say where they stand."""

@@ -1,11 +1,13 @@
 """The temperature and the volume of a run.
 
 A plain `compute temp` is wrong wherever degrees of freedom are special, and a script's own computes may come and go.
-So a plain one is sampled, and the run's own thermometers are read now and then, for their ratio to it.
+So a plain one is sampled, and the run's own thermometers are read now and then, for their ratio to it. So are the
+molecules' centres of mass, whose temperature needs no count of the degrees of freedom.
 """
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from lmpcorr.host.plan import Value, helper_id
 from lmpcorr.host.values import Resolver
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part
+from lmpcorr.sampling.setup import CELLS, MOLECULES
 from lmpcorr.sampling.survey import CONSTRAINT
 
 _THERMO, _DEFAULT = "thermo's temp", "thermo_temp"
@@ -28,6 +31,14 @@ _SPECIAL = re.compile(r"temp/(cs|sphere|asphere|body|eff)\b")
 _ORDINARY = re.compile(r"temp(/(com|partial|profile|deform|ramp))?(/kk.*)?$")
 _THERMOSTAT = re.compile(r"(nvt|npt|temp/(berendsen|rescale|csvr|csld))\b")
 _AT_REST, _AGREEMENT = 0.005, 0.05
+#: The centres of mass count from so many readings on, and stand in for the run's thermometer with this relative error.
+_READINGS, _PRECISION = 12, 0.02
+
+
+def _named(thermometer: str) -> str:
+    if thermometer in (MOLECULES, CELLS):
+        return f"the motion of {thermometer}"
+    return thermometer if thermometer == _THERMO else f"c_{thermometer}"
 
 
 class StatePoint(Part):
@@ -41,7 +52,9 @@ class StatePoint(Part):
         if self._padded:
             self.commands.append(f"compute_modify {own} extra/dof {-3 * fix.lammps.lmp.get_natoms()}")
         if isinstance(temp, str):
-            (self.thermometer,) = Resolver(fix.host, fix.id, nevery).global_values([temp])
+            self.thermometer, *others = Resolver(fix.host, fix.id, nevery).global_values([temp])
+            if others:
+                raise InputError(f"temp takes one number or one compute, and {temp} is several; name one, as in c_ID")
             if not fix.host.computes()[self.thermometer.name][0].startswith("temp"):
                 raise InputError(f"{temp} is no temperature compute; name one of the styles temp or temp/...")
         self._of_group = helper_id(fix.id, "group_temp")
@@ -88,16 +101,18 @@ class StatePoint(Part):
             return 1
         return 2**31 if self._given is not None else max(16, self.count // 32)
 
-    def add(self, samples: Floats, steps: range) -> None:
+    def add(self, samples: Floats, steps: range, centres: Mapping[str, float]) -> None:
+        """Take samples of the plain temperature and the volume. `centres` are readings on the last of them."""
         self._series.add(samples)
         current = steps[-1] == self._lammps.step and self._lammps.running
         if self._given is not None or not current or not (plain := samples[-1, 0]) > 0:
             return
         readings = {id: self._lammps.scalar(id) for id in self._computes} | {_THERMO: self._fix.host.thermo_temp()}
-        for name, reading in readings.items():
-            if reading is not None:
-                terms = np.array([reading, plain, (reading / plain) ** 2, 1, len(samples)])
-                self._sums[name] = self._sums.get(name, 0) + len(samples) * terms
+        for name, reading in (readings | dict(centres)).items():
+            # A ratio to the plain temperature does not drift, so the centres' rare readings count alike.
+            if reading is not None and (weight := 1 if name in centres else len(samples)):
+                terms = np.array([reading, plain, (reading / plain) ** 2, 1, weight])
+                self._sums[name] = self._sums.get(name, 0) + weight * terms
 
     def _places(self) -> Floats:
         return Atoms(self._lammps)["x"] @ [1, math.e, math.pi]
@@ -136,17 +151,35 @@ class StatePoint(Part):
         advice = "atoms that stand still spoil the temperature; give temp, as a number or a compute of the others"
         checks = [at_most("part of the atoms at rest", 0 if sound else min(rest.values(), default=0), _AT_REST, advice)]
         used = next(iter(sound or rest), None)
+        if not used or not read[used] > 0:
+            return (read[used] if used else plain), checks
         others = [name for name in sound[1:] if name != self._of_group]
-        if used and others and read[used] > 0:
+        centres = [name for name in (MOLECULES, CELLS) if name in read and self._sums[name][3] >= _READINGS]
+        # Cold springs or a wrong count of constraints make an ordinary compute too cold, and never the centres too hot.
+        hotter = [name for name in centres if read[name] / read[used] - 1 > self._allowed(name, used)]
+        if MOLECULES in hotter and used != _THERMO and used not in self._special:
+            if self._fix.first_time("thermometer"):
+                self._fix.log(
+                    f"the temperature is that of {MOLECULES}, {read[MOLECULES]:.4g}; {_named(used)} gives "
+                    f"{read[used]:.4g}, as it counts motion within the molecules that is cold or constrained"
+                )
+            advice = f"{MOLECULES} give the temperature only roughly; give temp"
+            checks.append(at_most("relative error of the temperature", self._noise(MOLECULES), _PRECISION, advice))
+            used, others = MOLECULES, []
+        others += [name for name in centres if name != used and (name == MOLECULES or read[name] > read[used])]
+        if others:
             gap = {name: abs(read[name] / read[used] - 1) for name in others}
-            limit = {name: max(_AGREEMENT, 4 * math.hypot(self._noise(name), self._noise(used))) for name in others}
-            worst = max(others, key=lambda name: gap[name] / limit[name])
-            first, second = (
-                f"{name if name == _THERMO else f'c_{name}'} gives {read[name]:.4g}" for name in (used, worst)
+            worst = max(others, key=lambda name: gap[name] / self._allowed(name, used))
+            first, second = (f"{_named(name)} gives {read[name]:.4g}" for name in (used, worst))
+            advice = f"{first}, but {second}; equilibrate, or give the right one with temp T or temp c_ID"
+            checks.append(
+                at_most("difference between two thermometers", gap[worst], self._allowed(worst, used), advice)
             )
-            advice = f"{first}, but {second}; equilibrate, or name the right one with temp c_ID"
-            checks.append(at_most("difference between two thermometers", gap[worst], limit[worst], advice))
-        return (read[used] if used else plain), checks
+        return read[used], checks
+
+    def _allowed(self, name: str, other: str) -> float:
+        """Return the relative difference that two thermometers may have."""
+        return max(_AGREEMENT, 4 * math.hypot(self._noise(name), self._noise(other)))
 
     def fields(self) -> State:
         """Of a `Replica`."""
@@ -163,6 +196,7 @@ class StatePoint(Part):
             "spacing": self._fix.plan.nevery * self._lammps.timestep,
             "temperature": self._given if isinstance(self._given, float) else float(measured),
             "volume": self._volume or volume,
+            "volume_given": self._volume is not None,
             "setup": {"atoms": self._lammps.lmp.get_natoms()},
             "checks": checks,
             "measured": float(measured),

@@ -53,21 +53,27 @@ def test_against_a_dump(sim, ranks):
 @pytest.mark.parametrize(
     "motion",
     [
-        "unfix nve\nfix npt all npt temp 1 1 0.5 tri 2 2 0.5\nset atom * image 511 -300 7\n",
+        "unfix nve\nfix npt all npt temp 1 1 0.5 tri 2 2 0.5 fixedpoint 1 2 9\nset atom * image 511 -300 7\n",
         "fix shear all deform 1 xy erate 1.5 xz erate -0.6 remap v\nfix cool all temp/rescale 1 1 1 0 1\n",
         "fix shear all deform 1 yz erate 1.5 xz erate 0.1 remap v\nfix cool all temp/rescale 1 1 1 0 1\n",
     ],
     ids=["barostat", "flips", "yz flips"],
 )
 def test_a_changing_box(sim, motion):
-    """The reference needs no image flags: it takes the shortest move between two frames, in the new box."""
+    """The reference needs no image flags: it takes the shortest move between two frames, in the new box.
+
+    Under a barostat, that is the move of the scaled coordinates, in the mean box.
+    """
     script = LIQUID + "change_box all triclinic\n" + motion + BOX + "fix m all ave/msd/py 2 400\n" + watch("m", 400)
-    sim.run(script + dump(2, "id x y z") + "run 400\n", 2)
-    x, boxes = frames(sim.read("atoms.dump"))[..., 1:], sim.table("box").reshape(-1, 3, 3)
+    sim.run(script + dump(2, "id x y z xs ys zs") + "run 400\n", 2)
+    atoms = frames(sim.read("atoms.dump"))
+    x, boxes = atoms[..., 1:4], sim.table("box").reshape(-1, 3, 3)
     assert "deform" not in motion or np.abs(np.diff(boxes, axis=0)).max() > 4
-    u = [x[0]]
-    for before, after, box in zip(x, x[1:], boxes[1:], strict=False):
-        u.append(u[-1] + after - before - np.round(np.linalg.solve(box, (after - before).T)).T @ box.T)
+    u, mean = [x[0]], boxes[0]
+    for moved, scaled, box in zip(np.diff(x, axis=0), np.diff(atoms[..., 4:], axis=0), boxes[1:], strict=True):
+        mean = mean + (box - mean) / 64
+        sheared = moved - np.round(np.linalg.solve(box, moved.T)).T @ box.T
+        u.append(u[-1] + (sheared if "deform" in motion else (scaled - np.round(scaled)) @ mean.T))
     assert_close(sim.blocks("m.seen")[400], naive.msd([np.array(u)]) * [2, 1, 1, 1, 1, 1])
 
 

@@ -45,7 +45,7 @@ def offline(sim, *words):
 def test_against_the_series_by_hand(sim, ranks):
     script = "atom_style charge\n" + LIQUID + CHARGES + "run 500\nreset_timestep 0\n"
     script += "".join(
-        f"fix {name} all transport/py {name} 4 2000 file {name} series {name}.s\n" for name in NAMES[::-1]
+        f"fix {name} all transport/py {name} 4 2000 file {name} series {name}.s verbose yes\n" for name in NAMES[::-1]
     )
     script += """
 compute ke all ke/atom

@@ -20,11 +20,10 @@ class Bodies:
         self.keys, self.masses = keys[self._starts], np.add.reduceat(masses, self._starts)
         self.mass = float(total(self.masses.sum()))
 
-    def of(self, block: Floats, weighted: bool = False) -> Floats:
-        """From vectors of the shape (time, atoms, values) to the bodies': centres of mass, less the whole's if the
-        drift is to go. If `weighted`, a product of two is in proportion to the mass."""
+    def of(self, block: Floats) -> Floats:
+        """Turn vectors (times, atoms, values) into those of the bodies' centres, less the whole's if drift is to go."""
         if self._molecules:
             block = np.add.reduceat(block * self._atom_masses[:, None], self._starts, axis=1) / self.masses[:, None]
         if self._drift:
             block = block - self._total(self.masses @ block)[:, None] / self.mass
-        return block * np.sqrt(self.masses)[:, None] if weighted else block
+        return block

@@ -1,4 +1,4 @@
-"""Unwrapping trajectories, and their squared displacements on the multiple-tau lags."""
+"""Squared displacements on the multiple-tau lags."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,42 +7,8 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.correlation.ladder import Ladder, LevelSums
 
-#: Image flags are packed into one number with this many bits each, x lowest, and wrap around as LAMMPS's do.
-IMAGE_BITS = 10
 #: These levels get most samples, so their histories slide through a buffer and are seldom copied.
 BUFFERED_LEVELS = 3
-#: A move beyond this part of the box's shortest edge, and this many times any move before, is no motion.
-LEAP, LEAP_RATIO = 0.3, 4
-_SAME_EDGES = np.eye(3)
-
-
-def packed(positions: Floats, images: Floats) -> Floats:
-    """A sample for `increments`."""
-    period = 2**IMAGE_BITS
-    return np.column_stack([positions, ((images + period // 2).astype(np.int64) & period - 1) @ period ** np.arange(3)])
-
-
-def _images(packed: Floats) -> Floats:
-    period = 2**IMAGE_BITS
-    return (packed.astype(np.int64)[:, None] >> IMAGE_BITS * np.arange(3)) % period - period / 2
-
-
-def increments(before: Floats, after: Floats, old_box: Floats, box: Floats) -> Floats:
-    """Δu = Δx + H·Δimage, with the new box H (Bullerjahn et al., J. Chem. Theory Comput. 19, 3406).
-
-    A sample has the shape (atoms, 4): the position, and the packed image flags. A box has its edges as columns.
-    """
-    change, relabel = after - before, _SAME_EDGES
-    crossed = (change[:, 3] != 0).nonzero()[0]
-    if old_box.tobytes() != box.tobytes():
-        # A flip replaces the edges by whole multiples of each other, and the image flags to match.
-        flip = np.round(np.linalg.solve(old_box, box))
-        if (flip.diagonal() == 1).all() and np.triu(flip, 1).any():
-            crossed, relabel = np.arange(len(change)), np.round(np.linalg.inv(flip))
-    if len(crossed):
-        cells = _images(after[crossed, 3]) - _images(before[crossed, 3]) @ relabel.T
-        change[crossed, :3] += (cells - 2**IMAGE_BITS * np.rint(cells / 2**IMAGE_BITS)) @ box.T
-    return change[:, :3]
 
 
 class DisplacementSums(LevelSums):

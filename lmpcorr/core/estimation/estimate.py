@@ -1,7 +1,8 @@
 """An estimate with its error, and the checks behind it."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,8 @@ class Report:
     curves: SpectrumCurves | MsdCurves | TraceCurves | None = None
     finite_size: FiniteSize | None = None
     note: str | None = None
+    #: What the formula assumes, and the file does not let a check see.
+    unchecked: list[str] | None = None
     axes: dict[str, Quantity] | None = None
     species: list[Species] | None = None
     flux: str | None = None
@@ -112,6 +115,14 @@ class Report:
     @property
     def advice(self) -> list[str]:
         return list(dict.fromkeys(check.advice for check in self.checks if not check.passed))
+
+    def with_checks(self, checks: Sequence[Check]) -> "Report":
+        """Return it with further checks, which a longer run would not mend.
+
+        They come first, unless it has failed others: in a run that is too short, they mean less.
+        """
+        ordered = (*checks, *self.checks) if self.converged else (*self.checks, *checks)
+        return replace(self, checks=ordered, lengthen=self.lengthen if all(each.passed for each in checks) else None)
 
     # Last, as it hides the decorator.
     property: str = "integral"

@@ -58,6 +58,12 @@ class Flux:
         """Some of the components."""
         return self._with(self.rows[:, [i * self.width + axis for i in range(1 + self.currents) for axis in axes]])
 
+    def projected(self, weights: Floats) -> Flux:
+        """Return combinations of the components, with a column of weights for each. The currents' are the same."""
+        if np.array_equal(weights, np.eye(self.width)):
+            return self
+        return self.combined(np.kron(np.eye(1 + self.currents), weights).astype(float))
+
     def combined(self, matrix: Floats) -> Flux:
         return self._with(self.rows @ matrix)
 

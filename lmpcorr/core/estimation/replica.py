@@ -9,6 +9,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
+from lmpcorr.core.estimation.conditions import Conditions, Motion
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
@@ -64,6 +65,14 @@ class Replica:
     #: Beside a flux: the MSD of each species, and the correlation function for a table of the response.
     paths: Sequence[Blocks] = ()
     relaxation: Relaxation | None = None
+    #: What the run has measured of its set-up, unless it was read from a file that does not tell.
+    conditions: Conditions | None = None
+    motion: Motion | None = None
+    #: Whether the user has given the volume, and the flux.
+    volume_given: bool = False
+    flux_given: bool = False
+    #: For a mixture whose currents are to be taken against some of its species: 1 for each of those, and else 0.
+    frame: Sequence[int] | None = None
 
 
 def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:

@@ -1,11 +1,11 @@
-"""The moves of atoms from frame to frame, from any spelling of their coordinates."""
+"""Each atom's place in the box and its image flags, from any spelling of their coordinates."""
 
 import itertools
 
 import numpy as np
 
+from lmpcorr.analysis.unwrapping import flip_between
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.correlation.displacement import LEAP, LEAP_RATIO, increments, packed
 from lmpcorr.formats.reading.text import at_line
 from lmpcorr.formats.trajectory.frame import Frame
 from lmpcorr.formats.trajectory.selection import Selection
@@ -37,10 +37,13 @@ def _patterns(frame: Frame) -> list[str]:
     return [each for each in have if "u" not in each][:1] + [each for each in have if "u" in each][:1]
 
 
-class Unwrapping:
+class Placing:
+    """Where a file has no image flags, they are counted by the nearest image."""
+
     def __init__(self, atoms: Selection) -> None:
-        self._atoms, self._longest = atoms, 0.0
-        self._before: tuple[Floats, Floats | None, Floats] | None = None
+        self._atoms = atoms
+        #: Of the frame before: the positions, their images, and the box.
+        self._before: tuple[Floats, Floats, Floats] | None = None
         #: Whether the nearest image had to be used, and whether anything has moved along z.
         self.guessed = self.deep = False
 
@@ -60,29 +63,31 @@ class Unwrapping:
             images = (np.rint(cells) if len(found) > 1 else np.floor(cells)) * frame.periodic
         return found[-1] - images @ box.T, images
 
-    def moves(self, frame: Frame) -> Floats | None:
-        """Since the frame before; None if the atoms were moved or their image flags reset."""
-        own = frame.box if frame.box is not None and abs(np.linalg.det(frame.box)) > 0 else None
-        x, images = self._placed(frame, own)
-        box = np.diag(np.ptp(x, axis=0) + 1e-9) if own is None else own
-        (old, old_images, old_box), self._before = self._before or (x, images, box), (x, images, box)
-        if images is None or old_images is None:
-            moves = self._nearest(frame, x - old, box, own is not None)
+    def place(self, frame: Frame) -> tuple[Floats, Floats, Floats]:
+        """Return the positions and the image flags, each (atoms, 3), and the box's edges with its corner, (3, 4)."""
+        edges = frame.box if frame.box is not None and abs(np.linalg.det(frame.box)) > 0 else None
+        x, images = self._placed(frame, edges)
+        if edges is not None:
+            box = np.column_stack([edges, np.zeros(3) if frame.origin is None else frame.origin])
+        elif self._before:
+            box = self._before[2]
         else:
-            moves = increments(packed(old, old_images), packed(x, images), old_box, box)
-            longest, edges = np.abs(moves).max(), np.linalg.norm(box, axis=0)[: 2 + self.deep]
-            if self._longest and longest > max(LEAP * edges.min(), LEAP_RATIO * self._longest):
-                return None
-            self._longest = max(self._longest, longest)
-        self.deep = self.deep or bool(moves[:, 2].any())
-        return moves
+            # A stand-in, which gives the size of the system.
+            box = np.column_stack([np.diag(np.ptp(x, axis=0) + 1e-9), np.zeros(3)])
+        old, old_images, old_box = self._before or (x, np.zeros_like(x), box)
+        if images is None:
+            cells = self._crossings(frame, x - old, box[:, :3], edges is not None)
+            images = np.linalg.solve(flip_between(old_box[:, :3], box[:, :3]), old_images.T).T - cells
+        self._before, self.deep = (x, images, box), self.deep or bool((x[:, 2] != old[:, 2]).any())
+        return self._before
 
-    def _nearest(self, frame: Frame, moves: Floats, box: Floats, boxed: bool) -> Floats:
-        parts = moves @ np.linalg.inv(box).T * frame.periodic
+    def _crossings(self, frame: Frame, moves: Floats, edges: Floats, boxed: bool) -> Floats:
+        """Return the whole edges in each atom's move."""
+        parts = moves @ np.linalg.inv(edges).T * frame.periodic
         if not boxed:
             if np.abs(parts).max() > max(0.5, 12 * np.median(np.abs(parts))):
                 raise at_line(frame.line, "atoms jump across the system, and it has no box; give a file with Lattice")
-            return moves
+            return np.zeros_like(parts)
         if (far := np.abs(parts - (cells := np.rint(parts))).max()) > _NEAREST:
             raise at_line(
                 frame.line,
@@ -90,4 +95,4 @@ class Unwrapping:
                 "image flags; dump ix iy iz too, or more often",
             )
         self.guessed = self.guessed or bool(cells.any())
-        return moves - cells @ box.T
+        return cells

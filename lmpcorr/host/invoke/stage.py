@@ -61,7 +61,7 @@ class Stage:
             self._index = None if self._bit == 1 else (marks.pop(len(self._names) - 1) & self._bit).nonzero()[0]
             self._stretches.append((sample, self._copies(marks)))
         self._samples.append(self._copies(values))
-        self._boxes.append(self._box.edges())
+        self._boxes.append(self._box.with_corner())
 
     def _copies(self, arrays: Arrays) -> Arrays:
         return [each.copy() if self._index is None else each.take(self._index, axis=0) for each in arrays]

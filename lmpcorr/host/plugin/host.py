@@ -160,7 +160,7 @@ class PluginLink(Link):
             rows=view(block.rows, (block.nslots, 3), "i8"),
             since=view(block.since, (block.nslots,), "i8"),
             counts=view(block.counts, (count,), "i8"),
-            boxes=view(block.boxes, (count, 3, 3)).copy(),
+            boxes=view(block.boxes, (count, 3, 4)).copy(),
             values=view(block.values, (count, block.room, nvalues)),
             changed=bool(block.changed),
         )

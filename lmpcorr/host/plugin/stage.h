@@ -59,7 +59,8 @@ class Stage {
         for (size_t j = 0; j < width; j++) row[slot * width + j] = columns[j].first[place * columns[j].stride];
     counts.push_back(members.size());
     auto edge = [&](int axis) { return box.boxhi[axis] - box.boxlo[axis]; };
-    boxes.insert(boxes.end(), {edge(0), box.xy, box.xz, 0, edge(1), box.yz, 0, 0, edge(2)});
+    boxes.insert(boxes.end(), {edge(0), box.xy, box.xz, box.boxlo[0], 0, edge(1), box.yz, box.boxlo[1],
+                               0, 0, edge(2), box.boxlo[2]});
     block = {(int64_t) rows.size(), (int64_t) room, changed, block.npreferred, block.stale, rows.data(), since.data(),
              counts.data(), boxes.data(), values.data(), block.preferred};
   }

@@ -1,0 +1,38 @@
+"""What a run has measured of its own set-up, for the checks of what a property assumes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """The box and its contents, from snapshots of all atoms."""
+
+    #: The axes that are not periodic, and those across which the moving atoms leave a gap, such as "xz".
+    walls: str
+    gaps: str
+    #: The share of the box that holds no moving atoms.
+    empty: float
+    #: The share of the atoms that are at rest, and their share of the mass.
+    resting: float
+    resting_mass: float
+    #: The independent ways in which the box changes, as unit vectors of the strains xx yy zz xy xz yz.
+    strains: list[list[float]]
+    #: The box's net strain over the sum of the steps that led to it: 1 if it is driven, and near 0 if it fluctuates.
+    steady_strain: float
+    #: The largest relative change since the first sample: of the atoms' number, types or mass, and of Σq².
+    changed_makeup: float
+    changed_charges: float
+    #: Whether any atom of the group has changed its type, even in exchange with another.
+    changed_labels: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motion:
+    """Whose motion a mean squared displacement is."""
+
+    #: For each species, the share of its bodies that stay in place while the others move.
+    in_place: list[float]
+    #: Lags in samples, and at each the MSD of the whole system's centre of mass along x, y and z. Both are empty if
+    #: the user has said what to do with a drift.
+    drift_lag: list[float]
+    drift_msd: list[list[float]]
