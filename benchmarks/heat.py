@@ -38,7 +38,7 @@ reset_timestep 0
 """
 PLATINUM = """
 units metal
-lattice fcc 3.95
+lattice fcc 3.97
 region box block 0 4 0 4 0 4
 create_box 1 box
 create_atoms 1 box
@@ -46,9 +46,9 @@ pair_style eam
 pair_coeff * * Pt_u3.eam
 neighbor 0.5 bin
 neigh_modify every 1 delay 0 check yes
-timestep 0.005
-velocity all create 2000 5 mom yes
-fix nvt all nvt temp 1000 1000 2
+timestep 0.008
+velocity all create 2600 5 mom yes
+fix nvt all nvt temp 1300 1300 2
 run 3000
 reset_timestep 0
 """
@@ -90,7 +90,7 @@ def salt():
 
 
 def platinum():
-    compare("256 EAM atoms of platinum", *start(PLATINUM), 5, 400_000)
+    compare("256 EAM atoms of platinum", *start(PLATINUM), 4, 400_000)
 
 
 def gradient(steps=100_000, power=0.012):

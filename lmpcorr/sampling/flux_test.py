@@ -42,6 +42,11 @@ class FluxTest:
             self._own.examine(self._fix.host.in_setup)
         return self._proof.checks()
 
+    def amend(self, sentence: str) -> str:
+        """The sentence on how the flux is built, with the term that the test has shown it to need."""
+        term = f"; the test has added the exact term of {self._heat.support.pair_style}"
+        return sentence + term * (self._proof.effort > Effort.AS_DECLARED)
+
     @property
     def revision(self) -> str:
         """The terms of this flux that lmpcorr had wrong before it tested its flux, or nothing."""

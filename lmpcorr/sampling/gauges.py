@@ -131,7 +131,8 @@ class FluxGauge(Part):
         checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
         setup |= {"revision": self._test.revision} if self._test else {}
-        described: State = {"species": self._recipe.species, "sentence": self._recipe.sentence or None}
+        sentence = self._test.amend(self._recipe.sentence) if self._test else self._recipe.sentence
+        described: State = {"species": self._recipe.species, "sentence": sentence or None}
         described["relaxation"] = self._relaxation()
         return point | described | {"data": self._flux(point["temperature"]), "checks": checks, "setup": setup}
 

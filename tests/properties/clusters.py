@@ -102,7 +102,7 @@ BY_VIRIAL = {
 MANY_BODY = {
     "sw": lump("sw\npair_coeff * * Si.sw Si"),
     "tersoff": lump("tersoff\npair_coeff * * Si.tersoff Si"),
-    "airebo": lump("airebo 3\npair_coeff * * CH.airebo C", 1.5),
+    "airebo": lump("airebo 3\npair_coeff * * CH.airebo C", 1.5) + "timestep 0.000005\n",
     "eam": lump("eam\npair_coeff * * Pt_u3.eam"),
     "eam, newton off": lump("eam\npair_coeff * * Pt_u3.eam", head="newton off"),
     "eam/opt": lump("eam/opt\npair_coeff * * Pt_u3.eam"),

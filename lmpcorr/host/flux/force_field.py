@@ -125,7 +125,7 @@ class ForceField:
         self._newton = by_bonds or lammps.setting("newton_pair") == 1
 
         def style(kind: str, instance: Object) -> Style:
-            ghosts = {"Pair": self._newton, "KSpace": "TIP4P" in "".join(instance.classes)}.get(kind, by_bonds)
+            ghosts = {"Pair": self._newton, "KSpace": self.massless_sites}.get(kind, by_bonds)
             return Style(lammps, kind, instance, self.nall if ghosts else self.nlocal)
 
         self.styles = [style(kind, instance) for kind, instance in self._objects.items()]
@@ -137,6 +137,11 @@ class ForceField:
         self._modify_pair = ctypes.PYFUNCTYPE(None, c_void_p, c_int, c_void_p)(
             symbol(library, "_ZN9LAMMPS_NS4Pair13modify_paramsEiPPc")
         )
+
+    @property
+    def massless_sites(self) -> bool:
+        """Whether kspace has charges that are not on atoms. It tallies their shares on ghosts too."""
+        return "KSpace" in self._objects and "TIP4P" in "".join(self._objects["KSpace"].classes)
 
     @property
     def breakable(self) -> bool:

@@ -60,8 +60,9 @@ class Proof:
         self._errors: list[float] = []
         self._first = self._next_test = self._looks = 0
         self._last = -1
-        self._charges = math.nan
-        self._charges_move = self._cramped = self._prefers_slabs = self._in_kspace = False
+        #: The number of atoms, and the sum of their squared charges, on the sample before.
+        self._charges = (0, math.nan)
+        self._charges_move = self._cramped = self._prefers_slabs = self._in_kspace = self._massless_sites = False
 
     def examine(self, in_setup: bool) -> None:
         """On a sampled step from `due` on, while LAMMPS still has its tallies. A minimization counts as a setup."""
@@ -93,13 +94,15 @@ class Proof:
         self.due = step + 1 if self._looks < _IN_A_ROW else self._next_test
         if self._looks == _IN_A_ROW:
             self._outside.pause()
+            self._charges = (0, math.nan)
 
     def _note_charges(self, field: ForceField, in_setup: bool) -> bool:
         """Whether the charges are now seen to change, for the first time."""
         if self._charges_move or self._lammps.setting("q_flag") != 1:
             return False
-        before, self._charges = self._charges, float(field.ranks.sum(field.atoms["q"] @ field.atoms["q"]))
-        self._charges_move = not in_setup and abs(self._charges - before) > 1e-11 * before
+        (count, before), squares = self._charges, float(field.ranks.sum(np.sum(field.atoms["q"] ** 2)))
+        self._charges = (self._lammps.lmp.get_natoms(), squares)
+        self._charges_move = not in_setup and count == self._charges[0] and abs(squares - before) > 1e-11 * before
         if self._charges_move:
             # No method follows the energy that moves with the charges, so the dear ones are not worth their cost.
             self._set_effort(Effort.VIRIAL_ONLY)
@@ -119,6 +122,7 @@ class Proof:
                     error = with_effort
                     break
                 self._set_effort(Effort.AS_DECLARED)
+        self._massless_sites = field.massless_sites
         self._in_kspace |= in_kspace > max(error, TOLERANCE)
         self._errors.append(max(error, in_kspace))
 
@@ -176,6 +180,8 @@ class Proof:
         cause = f"the rate at which the per-atom energies move, with pair style {self._pair_style}"
         if self._charges_move:
             return f"{cause}, even at fixed charges; {BY_GRADIENT}"
+        if self._massless_sites:
+            return f"{cause}; use a model whose charges are on its atoms, such as SPC/E, or {BY_GRADIENT}"
         remedies = ["use a box of 2.6 cutoffs or more"] * (self._cramped and bool(self._compiled))
         if not self._compiled:
             remedies.append("use the plugin route, as on the PyPI wheel, which has the exact flux of most potentials")
