@@ -17,6 +17,10 @@ from simulation import ROOT, Simulation, probe
 
 from lmpcorr.cli import main
 
+# Without bytecode, each of some thousand processes would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
