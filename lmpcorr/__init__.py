@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lmpcorr.formats.reading.read import read
     from lmpcorr.formats.reading.table import Table
     from lmpcorr.host.launch import open_lammps
+    from lmpcorr.offline.transport import load, transport
 
 __version__ = "0.1.0"
 
@@ -37,9 +38,11 @@ __all__ = [
     "autocorrelation",
     "green_kubo",
     "lmpcorr_command",
+    "load",
     "msd",
     "open_lammps",
     "read",
+    "transport",
 ]
 
 # Names load on first use, so that `lmpcorr run` can limit NumPy's threads before NumPy starts them.
@@ -55,9 +58,11 @@ _HOMES = {
     "autocorrelation": "core.series",
     "green_kubo": "core.estimation.greenkubo",
     "lmpcorr_command": "embedded",
+    "load": "offline.transport",
     "msd": "core.series",
     "open_lammps": "host.launch",
     "read": "formats.reading.read",
+    "transport": "offline.transport",
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, count, emit, table_text
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, count, emit, table_text
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.average import Formula
 from lmpcorr.core.series import ENOUGH, WINDOW, autocorrelation, msd, statistics
@@ -14,6 +14,7 @@ from lmpcorr.formats.correlation import FUNCTION_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.columns import select
 from lmpcorr.formats.reading.labels import clocks, is_step
 from lmpcorr.formats.reading.table import Table, around_mean, check_finite, skipped, spacing
+from lmpcorr.offline.tables import check_series, chosen, noted_table
 
 _FLAGS = {
     "-a": "sum the absolute value of the function for tau",
@@ -89,7 +90,7 @@ def _describe(name: str, table: Table, index: int, maxtime: int | None, remarks:
 
 def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list[str], Floats]:
     rows = _rows(options, len(table.data), remarks)
-    remarks.check_series(table, rows.start)
+    check_series(table, remarks, rows.start)
     if options.c is None:
         pairs = [(i, i) for i in chosen(table, options.columns)]
     else:
@@ -127,8 +128,9 @@ def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     check_output(options.o, options.file)
-    with remarks.about(options.file):
-        names, functions = _functions(options, table := skipped(remarks.load(options), options.skip), remarks)
+    with remarks.about(options.file), remarks.open(options.file) as content:
+        table = noted_table(content, remarks, options.run, options.columns, options.periodic)
+        names, functions = _functions(options, table := skipped(table, options.skip), remarks)
     what = "mean squared difference" if options.m else "mean product" if options.x else "covariance"
     header = f"{FUNCTION_TITLE}{'' if options.u or options.m else 'normalised '}{what}"
     usual, uneven = spacing(table, options.start)

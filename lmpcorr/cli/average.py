@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, chosen, count, emit, normalised, table_text, unit_style
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, count, emit, table_text
 from lmpcorr.core.arrays import Floats, check_integer, check_number
 from lmpcorr.core.average import NORMALIZATIONS, Average, Formula
 from lmpcorr.core.measures import conversion
@@ -14,6 +14,7 @@ from lmpcorr.formats.colvar import colvar_header
 from lmpcorr.formats.reading.columns import select
 from lmpcorr.formats.reading.labels import clocks, is_step
 from lmpcorr.formats.reading.table import Table, check_finite
+from lmpcorr.offline.tables import check_series, chosen, normalised, noted_table, unit_style
 
 #: In kJ/mol/K.
 _PLUMED_BOLTZMANN = 0.0083144621
@@ -88,7 +89,7 @@ def _averages(options: Namespace, formula: Formula, samples: Floats, logs: Float
 
 
 def _run(options: Namespace, table: Table, remarks: Remarks) -> tuple[str, Floats, Floats]:
-    remarks.check_series(table, options.skip)
+    check_series(table, remarks, options.skip)
     rows = range(options.skip + options.stride - 1, len(table.data), options.stride)
     if not rows:
         raise InputError(
@@ -136,8 +137,9 @@ def _describe(names: list[str], formula: Formula, samples: Floats, logs: Floats,
 
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
-    with remarks.about(options.file):
-        header, time, averages = _run(options, remarks.load(options), remarks)
+    with remarks.about(options.file), remarks.open(options.file) as content:
+        table = noted_table(content, remarks, options.run, options.columns, options.periodic)
+        header, time, averages = _run(options, table, remarks)
     emit(table_text(header, time, averages))
     remarks.show()
     return 0

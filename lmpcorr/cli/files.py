@@ -4,23 +4,18 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.units import UNITS, Units, units_of
-from lmpcorr.errors import InputError, RunError, prefixed
-from lmpcorr.formats.colvar import bound
-from lmpcorr.formats.output import check_writable, encode, replacing, rows_text
-from lmpcorr.formats.reading.columns import select
-from lmpcorr.formats.reading.labels import clocks
-from lmpcorr.formats.reading.read import table_of
-from lmpcorr.formats.reading.table import Table, spacing
+from lmpcorr.errors import InputError, RunError
+from lmpcorr.formats.output import encode, replacing, rows_text
 from lmpcorr.formats.reading.text import Content, opened
+from lmpcorr.offline.arguments import check_output as check_output
+from lmpcorr.offline.notes import Notes
 
 FILE_HELP = "a table, COLVAR, .xvg, .npy or LAMMPS file, which may be compressed; STDIN or - for standard input"
 
@@ -40,6 +35,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument(
             "--columns",
             action="append",
+            default=[],
             metavar="COL[,COL...]",
             help="numbers from 0, names, wildcards such as c_flux[*], or a (regular expression); "
             "by default all but the step, the time and text",
@@ -99,97 +95,20 @@ def reading(path: str) -> Iterator[Content]:
             progress.bar.close()
 
 
-class Remarks:
-    """What goes to standard error. It waits for success, so that a failure is one line."""
+class Remarks(Notes):
+    """The notes of a command. They wait for success and then go to standard error, so that a failure is one line."""
 
-    def __init__(self) -> None:
-        self._lines: list[str] = []
-        self._path = self._choice = ""
+    def spelled(self, text: str) -> str:
+        return text
 
-    @contextmanager
-    def about(self, path: str) -> Iterator[None]:
-        self._path, self._choice = path, ""
-        with prefixed(path):
-            try:
-                yield
-            except InputError as error:
-                raise InputError(f"{error} ({self._choice})" if self._choice else str(error)) from None
+    def open(self, path: str) -> AbstractContextManager[Content]:
+        return reading(path)
 
-    def say(self, text: str) -> None:
-        self._lines.append(text)
-
-    def note(self, text: str) -> None:
-        self.say(f"{self._path}: {text}")
-
-    def warn(self, text: str) -> None:
-        self.say(f"warning: {self._path}: {text}")
-
-    def load(self, options: argparse.Namespace) -> Table:
-        with reading(self._path) as content:
-            return self.noted(table_of(content, options.run), options)
-
-    def noted(self, table: Table, options: argparse.Namespace) -> Table:
-        """Pass the reader's notes on, and add the bounds of --periodic."""
-        if table.runs > 1 and options.run is None:
-            what, more = ("runs", ", and --run all joins them") if table.kind == "series" else ("outputs", "")
-            self._choice = f"taking the last of {table.runs} {what}; --run N chooses another{more}"
-            self.note(self._choice)
-        elif options.run == "all":
-            self._choice = next((note for note in table.notes if "runs before" in note), "")
-        for word, low, high in getattr(options, "periodic", ()):
-            if not bound(low) < bound(high):
-                raise InputError(f"the periodic bounds of {word} must rise; swap them")
-            given = {table.names[i]: (bound(low), bound(high)) for i in select(table.names, [word])}
-            table = replace(table, periodic={**table.periodic, **given})
-        if table._text and not options.columns:
-            self.note(f"columns of text are left out: {', '.join(table.names[i] for i in sorted(table._text))}")
-        for note in table.notes:
-            self.note(note)
-        return table
-
-    def check_series(self, table: Table, first: int = 0) -> None:
-        if table.kind != "series":
-            held = {"correlation": "a correlation function", "msd": "a mean squared displacement"}
-            raise InputError(
-                f"this is {held.get(table.kind, 'a spectrum')} already, not a time series; "
-                "look at it with lmpcorr plot, or give the series that it was made from"
-            )
-        if uneven := spacing(table, first)[1]:
-            self.warn(uneven)
+    def _alert(self, text: str) -> None:
+        """Raise no Python warning, as `show` prints it."""
 
     def show(self) -> None:
-        print("".join(f"{line}\n" for line in self._lines), end="", file=sys.stderr)
-
-
-def chosen(table: Table, words: Sequence[str] | None, without: Sequence[int] = ()) -> list[int]:
-    if words:
-        return select(table.names, words)
-    everything, left_out = range(len(table.names)), {*clocks(table.names), *table._text, *without}
-    return [i for i in everything if i not in left_out] or [i for i in everything if i not in table._text]
-
-
-def unit_style(table: Table, given: str | None) -> Units | None:
-    """That of --units, or else the log's."""
-    logged = (table._echoed or {}).get("units")
-    if given and logged not in (None, given):
-        raise InputError(f"this log has `units {logged}`, not {given}; drop --units")
-    return units_of(given) if given else UNITS.get(logged or "")
-
-
-def normalised(table: Table, units: Units | None) -> bool | None:
-    """Whether thermo output has divided extensive values by the number of atoms; None if the log does not tell."""
-    if table._echoed is None:
-        return False
-    if "norm" in table._echoed:
-        return table._echoed["norm"] == "yes"
-    return units.reduced if units and "units" in table._echoed else None
-
-
-def check_output(path: str | None, source: str) -> None:
-    if path is not None:
-        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-            raise InputError(f"the output {path} would replace the input; name another file")
-        check_writable(path)
+        print("".join(f"{line}\n" for line in self.lines), end="", file=sys.stderr)
 
 
 def emit(pieces: Iterable[str], path: str | None = None) -> None:

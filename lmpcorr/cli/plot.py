@@ -5,13 +5,14 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, chosen, reading, unit_style
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, reading
 from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
-from lmpcorr.formats.reading.read import table_of, tables_of
+from lmpcorr.formats.reading.read import tables_of
 from lmpcorr.formats.reading.table import Table, skipped
 from lmpcorr.formats.report import is_report, read_report
 from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
+from lmpcorr.offline.tables import check_series, chosen, noted_table, unit_style
 from lmpcorr.plots.canvas import label, save
 from lmpcorr.plots.report import report_figure
 from lmpcorr.plots.response import response_figure
@@ -48,7 +49,7 @@ def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
     if len(columns) > most:
         remarks.warn(f"drawing the first {most} of {len(columns)} columns; --columns chooses others")
     if table.kind == "series":
-        remarks.check_series(table)
+        check_series(table, remarks)
     title, units = os.path.basename(options.file), unit_style(table, options.units)
     return table_figure(table, title, columns[:most], options.timestep, units)
 
@@ -67,7 +68,7 @@ def main(words: list[str]) -> int:
                 raise InputError("it has no rows yet; run for longer")
             figure = response_figure(os.path.basename(options.file), blocks)
         else:
-            table = remarks.noted(table_of(content, options.run), options)
+            table = noted_table(content, remarks, options.run, options.columns, options.periodic)
             figure = _figure(options, skipped(table, options.skip), remarks)
     if options.title is not None:
         figure.suptitle(label(options.title, 68))

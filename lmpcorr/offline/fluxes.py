@@ -1,11 +1,9 @@
 """From a table or a log to what one run has measured, by all that the file says of itself."""
 
 import math
-from argparse import Namespace
 
 import numpy as np
 
-from lmpcorr.cli.files import Remarks, chosen, normalised, unit_style
 from lmpcorr.core.arrays import Floats, State, check_number
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.relaxation import Relaxation, relaxation_sums
@@ -15,6 +13,9 @@ from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.cells import is_number, to_float
 from lmpcorr.formats.reading.labels import by_direction, clocks, is_step, tensors
 from lmpcorr.formats.reading.table import Table, around_mean, check_finite, in_units, spacing
+from lmpcorr.offline.notes import Notes
+from lmpcorr.offline.options import TransportOptions
+from lmpcorr.offline.tables import check_series, chosen, normalised, unit_style
 from lmpcorr.properties.base import Property, named
 
 _STATE = {
@@ -23,7 +24,8 @@ _STATE = {
 }
 
 
-def _spacing(options: Namespace, table: Table, units: Units | None, remarks: Remarks) -> float:
+def _spacing(table: Table, options: TransportOptions, units: Units | None, notes: Notes) -> float:
+    """Return the time between two rows: from the timestep option, a time column, or the log's timestep."""
     usual, uneven = spacing(table)
     if uneven or (usual is not None and usual <= 0):
         raise InputError(
@@ -44,9 +46,9 @@ def _spacing(options: Namespace, table: Table, units: Units | None, remarks: Rem
             conflict = f"--timestep gives a spacing of {given:.6g}, but the time column has {stated:.6g}"
             if units and table.units[times[0]]:
                 raise InputError(f"{conflict} {units.time_name}; drop --timestep")
-            remarks.warn(conflict)
+            notes.warn(conflict)
         if logged not in (None, options.timestep):
-            remarks.warn(f"this log has `timestep {text}`, but --timestep {options.timestep:g} is used")
+            notes.warn(f"this log has `timestep {text}`, but --timestep {options.timestep:g} is used")
         return given
     if stated:
         return stated
@@ -54,11 +56,12 @@ def _spacing(options: Namespace, table: Table, units: Units | None, remarks: Rem
         return stride
     if not logged:
         raise InputError(f"give --timestep, which here is {'the MD timestep' if steps else 'the time between rows'}")
-    remarks.note(f"taking the log's timestep {text}")
+    notes.note(f"taking the log's timestep {text}")
     return logged * stride
 
 
-def _columns(options: Namespace, table: Table, taken: list[int]) -> list[int]:
+def _columns(table: Table, options: TransportOptions, taken: list[int]) -> list[int]:
+    """Return the columns of the flux. Those that are `taken` hold currents."""
     state = named(table.names, _STATE["temp"][1] + _STATE["volume"][1]) if options.property.physical else []
     bars = [i for i, name in enumerate(table.names) if name.rstrip("0123456789").endswith(" error")]
     columns = chosen(table, options.columns, state + taken + bars)
@@ -71,7 +74,8 @@ def _columns(options: Namespace, table: Table, taken: list[int]) -> list[int]:
     return columns
 
 
-def _state(options: Namespace, table: Table, name: str, units: Units) -> Floats:
+def _state(table: Table, options: TransportOptions, name: str, units: Units) -> Floats:
+    """Return the column for the option `name`, which is temp or volume; it is empty if the table has none."""
     kind, names = _STATE[name]
     if not (found := named(table.names, names)[:1]):
         if getattr(options, name) is None:
@@ -82,13 +86,13 @@ def _state(options: Namespace, table: Table, name: str, units: Units) -> Floats:
     return (table.data[:, found] if getattr(options, name) else in_units(table, found, kind, units))[:, 0]
 
 
-def _atoms(options: Namespace, table: Table, units: Units) -> int:
-    """What thermo output has divided the flux by."""
-    if options.norm == "yes":
+def _atoms(table: Table, options: TransportOptions, units: Units) -> int:
+    """Return the number that thermo output has divided the flux by."""
+    if options.norm:
         if not (atoms := options.atoms or (table._echoed or {}).get("atoms")):
             raise InputError("--norm yes needs --atoms N, the number of atoms")
         return int(atoms)
-    if options.property.extensive and not options.norm and normalised(table, units) is not False:
+    if options.property.extensive and options.norm is None and normalised(table, units) is not False:
         raise InputError(
             "thermo output may have divided the flux by the number of atoms, as it does by default in lj units; "
             "give --norm no, or --norm yes --atoms N"
@@ -97,6 +101,7 @@ def _atoms(options: Namespace, table: Table, units: Units) -> int:
 
 
 def _relaxation(property: Property, components: Floats) -> Relaxation:
+    """Return the correlation function of the flux, from which the table of the response is made."""
     samples = property.relaxing(components)
     sums = relaxation_sums(property.nlen, samples.shape[1])
     for start in range(0, len(samples), 8192):
@@ -104,12 +109,13 @@ def _relaxation(property: Property, components: Floats) -> Relaxation:
     return Relaxation.of(sums)
 
 
-def replica_from(options: Namespace, table: Table, remarks: Remarks) -> Replica:
-    property: Property = options.property
+def replica_from(table: Table, options: TransportOptions, notes: Notes) -> Replica:
+    """Return the flux in a table or a log, with its state point and in the units of its run."""
+    property = options.property
     if table.kind != "series":
-        remarks.check_series(table)
-    groups = [chosen(table, [words]) for words in options.currents]
-    groups.insert(0, _columns(options, table, taken := [i for each in groups for i in each]))
+        check_series(table, notes)
+    groups = [chosen(table, words) for words in options.currents]
+    groups.insert(0, _columns(table, options, taken := [i for each in groups for i in each]))
     if set(groups[0]) & set(taken):
         raise InputError("a column is both the flux and a current; choose others with --columns and --currents")
     ordered = [by_direction(table.names, each) or [] for each in groups]
@@ -119,19 +125,19 @@ def replica_from(options: Namespace, table: Table, remarks: Remarks) -> Replica:
     units = unit_style(table, options.units) if property.physical else None
     if property.physical and not units:
         raise InputError("give --units, the LAMMPS unit style of the options and of the columns that state no unit")
-    interval = _spacing(options, table, units, remarks)
+    interval = _spacing(table, options, units, notes)
     unit = units.time_name if units and not units.reduced else ""
     names = ", ".join(table.names[i] for i in columns[:9])
-    remarks.note(f"{len(table.data)} rows of {names}, with a spacing of {interval:.10g} {unit}".rstrip())
+    notes.note(f"{len(table.data)} rows of {names}, with a spacing of {interval:.10g} {unit}".rstrip())
     dimension = options.dimension or (2 if (table._echoed or {}).get("dimension") == "2" else 3)
     known: State = {"property": property.name, "dimension": dimension, "spacing": interval}
     if not units:
         values = np.column_stack([around_mean(table, i) for i in columns])
         return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values, currents))
-    values = in_units(table, columns, property.flux_kind, units) * _atoms(options, table, units)
-    temperatures, volumes = (_state(options, table, name, units) for name in _STATE)
+    values = in_units(table, columns, property.flux_kind, units) * _atoms(table, options, units)
+    temperatures, volumes = (_state(table, options, name, units) for name in _STATE)
     if len(columns) == 6 and not tensors([table.names[i] for i in columns]):
-        remarks.note("the columns are taken as xx yy zz xy xz yz")
+        notes.note("the columns are taken as xx yy zz xy xz yz")
     values = property.components(values, dimension)
     centre = values.mean(axis=0) if options.mean == "subtract" else 0
     return Replica(
@@ -140,7 +146,7 @@ def replica_from(options: Namespace, table: Table, remarks: Remarks) -> Replica:
         temperature=options.temp or check_number("the mean temperature", float(temperatures.mean()), positive=True),
         volume=options.volume or check_number("the mean volume", float(volumes.mean()), positive=True),
         data=Flux.of_array(values, [current[:, :dimension] for current in currents]),
-        relaxation=_relaxation(property, values - centre) if options.table else None,
+        relaxation=_relaxation(property, values - centre) if options.response_file() else None,
         checks=steadiness(temperatures, volumes),
         measured=float(temperatures.mean()) if len(temperatures) else math.nan,
     )
