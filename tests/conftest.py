@@ -37,26 +37,39 @@ def find_python(route):
     return None, f"no LAMMPS for the {route} route ({'; '.join(reasons)})"
 
 
-def simulation_on(route, folder):
+def simulation_on(route, folder, fresh=False):
     python, said = find_python(route)
     if not python:
         (pytest.fail if os.environ.get("LMPCORR_TEST_REQUIRE") else pytest.skip)(said)
-    return Simulation(route, python, said, folder)
+    return Simulation(route, python, said, folder, fresh)
+
+
+@pytest.fixture
+def on_route(request, tmp_path):
+    """Gives the Simulation of a route. Every test that runs LAMMPS comes through here."""
+    return lambda route: simulation_on(route, tmp_path, fresh=bool(request.node.get_closest_marker("fresh")))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "on_route" in item.fixturenames:
+            item.add_marker("lammps")
 
 
 @pytest.fixture(params=["plugin", "invoke"])
-def sim(request, tmp_path):
-    return simulation_on(request.param, tmp_path)
+def sim(request, on_route):
+    return on_route(request.param)
 
 
 @pytest.fixture
-def plugin(tmp_path):
-    return simulation_on("plugin", tmp_path)
+def plugin(on_route):
+    return on_route("plugin")
 
 
 @pytest.fixture
-def invoke(tmp_path):
-    return simulation_on("invoke", tmp_path)
+def invoke(on_route):
+    return on_route("invoke")
 
 
 @pytest.fixture

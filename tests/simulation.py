@@ -6,14 +6,18 @@ import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import textwrap
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
+FORKING = str(ROOT / "tests/forking.py")
+BLAS_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 LIQUID = """
 lattice fcc 0.8442
@@ -73,21 +77,92 @@ def material(name, **variables):
     return "\n".join([*lines, f'include "{ROOT}/input_examples/{name}.setup"', ""])
 
 
+#: These let ranks share a core, and spare Open MPI a daemon and a search for network hardware at each start.
+MPI_SETTINGS = {
+    "MPIR_CVAR_POLLS_BEFORE_YIELD": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "^tcp,openib,ofi,uct,usnic",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+}
+
+
+def own_cores():
+    """This pytest worker's share of the cores."""
+    cores = sorted(os.sched_getaffinity(0))
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    return cores[worker % len(cores) :: int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))]
+
+
+class Servers:
+    """The servers of forking.py for one interpreter, one for each rank. They end with this process.
+
+    The first server starts the others, so that all ranks are in one session of their own. Linux shares a core out
+    by sessions, and only within one does a rank that yields hand the core to the rank that it waits for.
+    """
+
+    def __init__(self, python):
+        self.python, self.processes = python, []
+        self.folder = tempfile.mkdtemp(prefix="lmpcorr-")
+        atexit.register(self.close)
+
+    def stand_in(self, ranks):
+        """The words that take the place of the interpreter in a command."""
+        words = [self.python, "-I", "-S", FORKING, "ask", self.folder]
+        while (rank := len(self.processes)) < ranks:
+            server = subprocess.Popen(
+                [*(words if rank else [self.python]), "-P", FORKING, "serve", f"{self.folder}/{rank}"],
+                env=os.environ | dict.fromkeys(BLAS_SETTINGS, "1"),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                start_new_session=True,
+            )
+            said = ""
+            while (line := server.stdout.readline()) != "ready\n":
+                assert line, said
+                said += line
+            self.processes.append(server)
+        return words
+
+    def close(self):
+        for server in reversed(self.processes):
+            server.communicate()
+        shutil.rmtree(self.folder)
+
+
+servers_of = cache(Servers)
+
+
 def probe(python, route):
     """Whether this interpreter can take the route, and what `lmpcorr doctor` says."""
     if not os.path.exists(python):
         return False, "not installed"
-    environment = os.environ | {"LMPCORR_ROUTE": route}
+    environment = os.environ | MPI_SETTINGS | {"LMPCORR_ROUTE": route}
     done = subprocess.run([python, "-m", "lmpcorr", "doctor"], capture_output=True, text=True, env=environment)
     return not done.returncode, done.stdout + done.stderr
 
 
 @dataclass
 class Simulation:
+    """One route's LAMMPS, in one test's folder.
+
+    A Python command that is to succeed runs in forks that have made their imports already. It gets fresh
+    processes if it is to fail, has its own environment, comes through `start`, or if the test is marked `fresh`.
+    """
+
     route: str
     python: str
     doctor: str
     folder: Path
+    fresh: bool = False
 
     @property
     def modern(self):
@@ -100,27 +175,28 @@ class Simulation:
         return shutil.which("lmp", path=f"{Path(self.python).parent}:{Path(self.python).resolve().parent}")
 
     def environment(self, **more):
-        return os.environ | {
-            "LMPCORR_ROUTE": self.route,
-            "PATH": f"{Path(self.python).parent}:{os.environ['PATH']}",
-            "OMPI_ALLOW_RUN_AS_ROOT": "1",
-            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-            "OMPI_MCA_rmaps_base_oversubscribe": "1",
-            "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-            "PRTE_MCA_hwloc_default_binding_policy": "none",
-            "OMPI_MCA_hwloc_base_binding_policy": "none",
-            "OMPI_MCA_mpi_yield_when_idle": "1",
-            # These spare Open MPI a search for network hardware at each start.
-            "OMPI_MCA_pml": "ob1",
-            "OMPI_MCA_btl": "^tcp,openib,ofi,uct,usnic",
-            "OMPI_MCA_ess_singleton_isolated": "1",
-            **more,
-        }
+        inherited = {name: value for name, value in os.environ.items() if name not in BLAS_SETTINGS}
+        path = f"{Path(self.python).parent}:{os.environ['PATH']}"
+        return inherited | MPI_SETTINGS | {"LMPCORR_ROUTE": self.route, "PATH": path} | more
 
     def start(self, command, ranks=1, **environment):
+        """Fresh processes, which the caller waits for or ends."""
+        return self.launch(command, ranks, self.environment(**environment))
+
+    def fork(self, command, ranks):
+        """The same for forks. They keep to this worker's cores, where a rank that waits makes way for the others."""
+        environment = self.environment(**dict.fromkeys(BLAS_SETTINGS, "1"))
+        return self.launch([*servers_of(self.python).stand_in(ranks), *command[1:]], ranks, environment, own_cores())
+
+    def launch(self, command, ranks, environment, cores=None):
+        def prepare():
+            # A shell's background jobs inherit an ignored Ctrl-C.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            if cores:
+                os.sched_setaffinity(0, cores)
+
         if ranks > 1 and "is serial" in self.doctor:
             pytest.skip("this LAMMPS has no MPI")
-        environment = self.environment(**environment)
         launcher = [shutil.which("mpirun", path=environment["PATH"]), "-n", str(ranks)] if ranks > 1 else []
         pipe = subprocess.PIPE
         process = subprocess.Popen(
@@ -132,15 +208,17 @@ class Simulation:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
-            # A shell's background jobs inherit an ignored Ctrl-C.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=prepare,
         )
         atexit.register(process.terminate)
         return process
 
     def execute(self, command, ranks=1, fails=False, stdin="", **environment):
         """The output of a command, which must end as `fails` says, without a hang or a traceback."""
-        process = self.start(command, ranks, **environment)
+        if self.fresh or fails or environment or command[0] != self.python:
+            process = self.start(command, ranks, **environment)
+        else:
+            process = self.fork(command, ranks)
         try:
             output = process.communicate(stdin, timeout=300)[0]
         except subprocess.TimeoutExpired:

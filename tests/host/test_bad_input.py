@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from simulation import LIQUID, PROGRAM
 
+pytestmark = pytest.mark.fresh
+
 SOURCES = """
 compute ke all ke/atom
 compute pairs all pair/local dist

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from simulation import LIQUID, thermo
 
+pytestmark = pytest.mark.fresh
+
 EVERY_STYLE = """
 compute ke all ke/atom
 compute native all vacf

@@ -147,6 +147,7 @@ def test_the_instance_takes_py_lines_and_raises_their_errors(sim):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.fresh
 def test_ctrl_c_ends_the_run_and_keeps_the_instance(sim, ranks):
     sim.write("in.long", "run 2000000000\nrun 2000000000\n")
     sim.program(

@@ -9,6 +9,8 @@ from simulation import LIQUID
 
 from lmpcorr.host import words
 
+pytestmark = pytest.mark.fresh
+
 FIX = "ave/correlate/py 2 5 10 c_p[1]"
 
 

@@ -9,7 +9,6 @@ import time
 
 import numpy as np
 import pytest
-from conftest import simulation_on
 from hypothesis import given
 from hypothesis import strategies as st
 from simulation import LIQUID, MIXTURE, ROOT, assert_close
@@ -90,9 +89,9 @@ def test_restart_files_need_no_keyword(plugin):
 
 
 @pytest.mark.parametrize("routes", [("plugin", "invoke"), ("invoke", "plugin")], ids="-".join)
-def test_from_one_route_to_the_other(tmp_path, routes):
+def test_from_one_route_to_the_other(on_route, routes):
     """The two builds cannot read each other's restart files, so the atoms go through a data file."""
-    first, second = (simulation_on(route, tmp_path) for route in routes)
+    first, second = map(on_route, routes)
     script, show = fixes("checkpoint 1000 ID.ck"), SHOW.replace("f_first[4]", "1")
     first.run(MIXTURE + fixes("") + "run 200\n" + show, 2, out("whole"))
     first.run(MIXTURE + script + "run 90\nwrite_restart unused\nwrite_data data\n", 2, out("pieces"))
