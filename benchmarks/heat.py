@@ -122,21 +122,33 @@ def gradient(steps=100_000, power=0.012):
     print(f"432 SPC/E waters, from {profile.min():.0f} to {profile.max():.0f} K:", quoted(kappa, error, "W/(m K)"))
 
 
+def after_the_tests(instances, turns):
+    """As `side_by_side`, from step 300 on. The flux tests itself three times before that, and next on step 2,000."""
+    for lmp in instances:
+        seconds(lmp, 300)
+    return side_by_side(instances, 100, turns)
+
+
 def cost():
+    plain, tested = liquid(10), liquid(10)
+    for lmp, _ in (plain, tested):
+        seconds(lmp, 300)
+    tested[1].transport("k", "thermal", 5, 100_000)
+    first, later, step = seconds(tested[0], 300, True), seconds(tested[0], 300, True), seconds(plain[0], 300) / 300
+    report("one test of the flux, 4,000 LJ atoms: as long as", (first - later) / 3 / step, " steps")
     plain, exact = (start("si", style="tersoff", a=5.43, cells=6, warmup=100) for _ in range(2))
     exact[1].transport("k", "thermal", 20, 100_000)
-    times = side_by_side([plain[0], exact[0]], 100, 15)
+    times = after_the_tests([plain[0], exact[0]], 15)
     report("the exact flux every 20 steps, 1,728 Tersoff atoms: added", added(times[1], times[0]), "%", most=20)
     for name, setup, nevery in (("256 EAM atoms", PLATINUM, 5), ("216 ions with PPPM", "nacl", 2)):
         plain, sampled = start(setup), start(setup)
         sampled[1].transport("k", "thermal", nevery, 100_000)
-        seconds(sampled[0], 300)
-        times = side_by_side([plain[0], sampled[0]], 100, 15)
+        times = after_the_tests([plain[0], sampled[0]], 15)
         report(f"thermal every {nevery} steps, {name}: added", added(times[1], times[0]), "%")
     runs = [liquid(10) for _ in range(3)]
     for (_, driver), species in zip(runs[1:], ("none", "auto"), strict=True):
         driver.transport("k", "thermal", 5, 100_000, species=species)
-    times = side_by_side([lmp for lmp, _ in runs], 100, 40)
+    times = after_the_tests([lmp for lmp, _ in runs], 16)
     report("thermal every 5 steps, 4,000 LJ atoms, without currents: added", added(times[1], times[0]), "%")
     report("  the currents add", added(times[2], times[0]) - added(times[1], times[0]), " points", most=2)
 

@@ -38,7 +38,7 @@ class FluxTest:
     def after(self, step: int) -> list[Check]:
         """The checks, once the samples up to this step have been taken."""
         lammps = self._fix.lammps
-        if not self._heat.compute and self._own.due <= step == lammps.step and lammps.running:
+        if not self._heat.compute and step == lammps.step and lammps.running:
             self._own.examine(self._fix.host.in_setup)
         return self._proof.checks()
 

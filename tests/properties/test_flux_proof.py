@@ -161,6 +161,13 @@ def test_the_compute_alone(plugin):
     grains = "atom_style sphere\\nregion b block 0 4 0 4 0 4\\ncreate_box 1 b\\ncreate_atoms 1 random 9 1 b\\n"
     grains += "comm_modify vel yes\\npair_style gran/hooke/history 9 NULL 1 NULL 0.5 0\\npair_coeff * *\\n"
     refused(lambda: flux(grains), "cannot be tested", "history")
+
+    for script in (grains, CASES["lj"] + "fix body all rigid single\\n"):
+        lmp = lmpcorr.open_lammps(["-log", "none", "-screen", "none"])
+        lmpcorr.attach(lmp)
+        lmp.commands_string(script + "compute J all heat/flux/py\\nthermo_style custom c_J[1]")
+        for again in range(2):
+            refused(lambda: lmp.command("run 0"), "compute J")
     """
     plugin.program(TOOLS + source)
 

@@ -200,9 +200,9 @@ def test_where_there_is_no_right_flux(sim):
     sim.run(LIQUID + "group half id 1:54\n" + fix.replace("all", "half") + "run 10")
     assert "use all" in report(sim)[1]["moving atoms outside the group"]
     alone = "compute J all heat/flux/py\nthermo_style custom step c_J[1]\nthermo 1\nrun 4"
-    for name, words in (("reaxff", "% off"), ("addforce", "no per-atom energy"))[: 1 + (sim.route == "plugin")]:
-        script = CASES[name if sim.route == "plugin" else "lj"] + "fix nve all nve\n" + alone
-        assert (words if sim.route == "plugin" else "needs the plugin route") in sim.error(script)
+    cases = {"reaxff": "% off", "addforce": "no per-atom energy"}
+    for name, words in (cases if sim.route == "plugin" else {"lj": "needs the plugin route"}).items():
+        assert words in sim.error(CASES[name] + "fix nve all nve\n" + alone)
 
 
 def test_the_suffix_leaves_lammps_own_flux(plugin):

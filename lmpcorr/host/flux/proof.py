@@ -59,15 +59,14 @@ class Proof:
         self.has_history = False
         self._errors: list[float] = []
         self._first = self._next_test = self._looks = 0
-        self._last = -1
         #: The number of atoms, and the sum of their squared charges, on the sample before.
         self._charges = (0, math.nan)
         self._charges_move = self._cramped = self._prefers_slabs = self._in_kspace = self._massless_sites = False
 
     def examine(self, in_setup: bool) -> None:
-        """On a sampled step from `due` on, while LAMMPS still has its tallies. A minimization counts as a setup."""
+        """Do what is due on a sampled step, while LAMMPS still has its tallies. A minimization counts as a setup."""
         step = self._lammps.step
-        if step == self._last:
+        if step < self.due:
             return
         try:
             field = ForceField(self._lammps)
@@ -90,7 +89,7 @@ class Proof:
         # In a run's setup, not all fixes have acted yet, and the velocities may not obey the constraints.
         if not (fresh or in_setup):
             self._outside.add(field)
-        self._looks, self._last = self._looks + 1, step
+        self._looks += 1
         self.due = step + 1 if self._looks < _IN_A_ROW else self._next_test
         if self._looks == _IN_A_ROW:
             self._outside.pause()
@@ -157,9 +156,7 @@ class Proof:
             "leaves them out; remove the fix that adds them (such as external, restrain, addforce, a wall or a strong "
             f"thermostat), give these forces by a pair or bonded style, or {BY_GRADIENT}"
         )
-        checks = [
-            at_most(ERROR, error, TOLERANCE, f"the heat flux is {_percent(error)} off {self._cause()}"),
-        ]
+        checks = [at_most(ERROR, error, TOLERANCE, f"the heat flux is {_percent(error)} off {self._cause()}")]
         if self._outside.count:
             checks.append(at_most(OUTSIDE, share, limit, outside))
         if self._charges_move:
@@ -177,7 +174,7 @@ class Proof:
         """The rest of a sentence on the error, with the remedy."""
         if self._in_kspace:
             return "in kspace's per-atom virial, which does not add up to its total; use kspace_style ewald or pppm"
-        cause = f"the rate at which the per-atom energies move, with pair style {self._pair_style}"
+        cause = f"its value by finite differences, with pair style {self._pair_style}"
         if self._charges_move:
             return f"{cause}, even at fixed charges; {BY_GRADIENT}"
         if self._massless_sites:

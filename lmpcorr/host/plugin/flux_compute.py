@@ -22,6 +22,7 @@ class FluxCompute:
 
     def __init__(self, host: Host, id: str, channel: Channel, call: Mapping[str, Any]) -> None:
         self._host, self._id, self._channel, self._call, self.serial = host, id, channel, call, channel.serial
+        self._many_body = False
         self._stands_alone, self._warned = not id.startswith("lmpcorr_"), set[str]()
         self.proof = Proof(host.lammps, Compiled(self._short_range, partial(call["flux_effort"], channel.fix)))
 
@@ -38,9 +39,11 @@ class FluxCompute:
                 self.proof.examine(self._host.in_setup)
             else:
                 self.proof.unsound += 1
-            self._channel.due = self.proof.due
+            # A program may catch the error and run again, which must then fail again.
+            self._channel.due = 0
             if self._stands_alone:
                 self._judge()
+            self._channel.due = self.proof.due
 
     def _restart(self) -> None:
         support = self._host.heat_flux()

@@ -55,9 +55,10 @@ class HeatFlux : public Compute {
     kspace_is_tallied = std::exchange(pressatomflag, virials_wanted()) & PLAIN;
     std::string now = force_styles(lmp) + PairFlux(lmp, AS_DECLARED).names;
     for (Fix *fix : modify->get_fix_list()) now += fix->style;
-    if (std::exchange(styles, now) != now) {
+    if (styles != now) {
       effort = AS_DECLARED;
       call(FLUX_CHANGED);
+      styles = now;
     }
     set_effort(effort);
   }
@@ -72,7 +73,10 @@ class HeatFlux : public Compute {
                "in thermo output or in a fix");
     KSpace *kspace = force->kspace && force->kspace->compute_flag ? force->kspace : nullptr;
     if (kspace && !kspace_is_tallied) tally(kspace);
-    if (std::exchange(channel.seen, invoked_vector) > invoked_vector) call(FLUX_CHANGED);
+    if (std::exchange(channel.seen, invoked_vector) > invoked_vector) {
+      set_effort(AS_DECLARED);
+      call(FLUX_CHANGED);
+    }
     if (invoked_vector >= channel.due) call(FLUX_TEST);
 
     const int nlocal = atom->nlocal, nall = nlocal + atom->nghost;
