@@ -315,3 +315,11 @@ def test_real_materials_pass(sim, name, properties):
 
 def test_temp_is_one_value(sim):
     assert "one number or one compute" in sim.error(LIQUID + "fix x all transport/py viscosity 2 10 temp c_p[*]")
+
+
+@pytest.mark.parametrize(("name", "sizes"), [("melt", "beads world 5 8"), ("spce", "n world 3 4")])
+def test_partitions_make_their_own_molecules_and_leave_no_file(sim, name, sizes):
+    script = f"variable {sizes}\n" + material(name, warmup=0) + 'print "$(atoms) atoms in all"\n'
+    sim.run(script, 2, ["-partition", "2x1"])
+    found = [int(re.search(r"(\d+) atoms in all", sim.read(f"screen.{i}"))[1]) for i in range(2)]
+    assert found == {"melt": [50, 80], "spce": [81, 192]}[name] and not list(sim.folder.glob("*.mol"))
