@@ -167,8 +167,8 @@ def test_kills(sim):
 
     def latest():
         """A kill may cut LAMMPS's newest file short."""
-        files = {int(path.name.split(".")[1]): path.read_bytes()[-24:] for path in sim.folder.glob("r.*.tmp")}
-        return max(step for step, end in files.items() if b"LammpS RestartT" in end)
+        written = sorted((int(path.name.split(".")[1]) for path in sim.folder.glob("r.*.tmp")), reverse=True)
+        return next(n for n in written if b"LammpS RestartT" in (sim.folder / f"r.{n}.tmp").read_bytes()[-24:])
 
     for attempt in range(7):
         steps.append(latest())
@@ -179,16 +179,18 @@ def test_kills(sim):
         process = sim.start(sim.command(script, out("pieces")))
         goal = sim.folder / f"r.{steps[-1] + 2 * chance.randrange(1, 30)}.tmp"
         # Every other kill waits for a checkpoint that is being written.
-        for path in (goal, sim.folder / ".v.ck.tmp")[: 1 + attempt % 2]:
+        for path, pause in ((goal, 0.001), (sim.folder / ".v.ck.tmp", 0))[: 1 + attempt % 2]:
             while not path.exists():
                 assert process.poll() is None, process.communicate()[0]
+                time.sleep(pause)
         time.sleep(0 if attempt % 2 else chance.uniform(0, 0.01))
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
     assert len(set(steps)) > 3
     for name in "vm":
+        pieces = sim.blocks(f"pieces.{name}")
         for step, block in sim.blocks(f"whole.{name}").items():
-            assert_close(sim.blocks(f"pieces.{name}")[step], block, 1e-9)
+            assert_close(pieces[step], block, 1e-9)
     assert_close(sim.table("pieces.l"), sim.table("whole.l"))
 
 
