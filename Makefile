@@ -12,13 +12,24 @@ conda-2024 := lammps=2024.08.29=cpu_py311*openmpi*
 BUILDS ?= conda-2025 conda-2025-serial conda-2024
 ROUTE_TESTS := -k invoke --ignore tests/test_docs.py
 
-.PHONY: demo test test-builds lint benchmark clean
+# The scripts of `make benchmark`, for the wheel and for the system's LAMMPS. ONLY chooses among them.
+WHEEL_BENCHMARKS := correlate files trajectories vacf long overhead calibration liquid stopping exact materials \
+    setups heat response
+SYSTEM_BENCHMARKS := correlate long overhead traffic
+BENCHMARKS := $(sort $(WHEEL_BENCHMARKS) $(if $(SYSTEM_LAMMPS),$(SYSTEM_BENCHMARKS)))
+# $(call each,SCRIPTS,COMMAND) runs those of the scripts that are chosen.
+each = $(foreach name,$(filter $(or $(ONLY),%),$1),run $2 benchmarks/$(name).py;)
+
+.PHONY: demo quick test test-builds lint benchmark clean
 
 demo: .venv/ready
 	mkdir -p build/demo
 	cp input_examples/lj.setup input_examples/in.viscosity build/demo
 	cd build/demo && ../../.venv/bin/lmpcorr run -in in.viscosity
 	.venv/bin/lmpcorr plot build/demo/eta.json -o build/demo/eta.png
+
+quick: lint
+	.venv/bin/pytest -n 2 -m "not lammps"
 
 test: $(VENVS)
 	.venv/bin/pytest -n 2
@@ -33,12 +44,17 @@ lint: .venv/ready
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
 
+# Every script runs, whatever becomes of the others. Those that fail and the targets that are missed come last.
 benchmark: $(VENVS)
+	$(if $(filter-out $(BENCHMARKS),$(ONLY)),$(error ONLY takes any of: $(BENCHMARKS)))
 	.venv/bin/pip install --quiet -e ".[benchmark]"
-	for name in correlate files trajectories vacf long overhead calibration liquid stopping exact materials setups heat response; do .venv/bin/python benchmarks/$$name.py; done
-	.venv/bin/mpirun -n 2 .venv/bin/python benchmarks/overhead.py
-	$(if $(SYSTEM_LAMMPS),for name in correlate long overhead traffic; do .venv-system/bin/python benchmarks/$$name.py; done)
-	$(if $(SYSTEM_LAMMPS),mpirun -n 2 .venv-system/bin/python benchmarks/overhead.py)
+	@export LMPCORR_BENCHMARK_FAILURES=$$(mktemp); trap 'rm -f "$$LMPCORR_BENCHMARK_FAILURES"' EXIT; \
+	run() { echo "$$*"; "$$@" || echo "$$*: FAILED" >>"$$LMPCORR_BENCHMARK_FAILURES"; }; \
+	$(call each,$(WHEEL_BENCHMARKS),.venv/bin/python) \
+	$(call each,overhead,.venv/bin/mpirun -n 2 .venv/bin/python) \
+	$(if $(SYSTEM_LAMMPS),$(call each,$(SYSTEM_BENCHMARKS),.venv-system/bin/python)) \
+	$(if $(SYSTEM_LAMMPS),$(call each,overhead,mpirun -n 2 .venv-system/bin/python)) \
+	if [ -s "$$LMPCORR_BENCHMARK_FAILURES" ]; then echo; cat "$$LMPCORR_BENCHMARK_FAILURES"; exit 1; fi
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -3,6 +3,7 @@
 import os
 import re
 import statistics
+import sys
 import time
 from pathlib import Path
 
@@ -85,13 +86,18 @@ def peak_mib():
 
 
 def report(name, value, unit="", least=None, most=None):
+    """Print a figure beside its target. `make benchmark` learns of a miss through a file, so the script goes on."""
     if os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK", "0")) != "0":
         return
-    target = ""
+    target, met = "", True
     if least is not None or most is not None:
         met = (least is None or value >= least) and (most is None or value <= most)
         bounds = " and ".join(
             f"{sign} {bound}{unit}" for sign, bound in (("≥", least), ("≤", most)) if bound is not None
         )
         target = f"   target {bounds}: {'met' if met else 'MISSED'}"
-    print(f"{name:<78}{value:>9.4g}{unit}{target}", flush=True)
+    line = f"{name:<78}{value:>9.4g}{unit}{target}"
+    print(line, flush=True)
+    if not met and (failures := os.environ.get("LMPCORR_BENCHMARK_FAILURES")):
+        with open(failures, "a", encoding="utf-8") as file:
+            print(f"{Path(sys.argv[0]).name}: {line}", file=file)
