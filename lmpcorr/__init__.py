@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from lmpcorr.core import drawing as _drawing
 from lmpcorr.errors import InputError, LmpcorrError, RunError, SetupError
+from lmpcorr.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from lmpcorr.core.average import Average
@@ -18,9 +20,8 @@ if TYPE_CHECKING:
     from lmpcorr.formats.reading.read import read
     from lmpcorr.formats.reading.table import Table
     from lmpcorr.host.launch import open_lammps
+    from lmpcorr.offline.trajectory import trajectory
     from lmpcorr.offline.transport import load, transport
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Average",
@@ -42,6 +43,7 @@ __all__ = [
     "msd",
     "open_lammps",
     "read",
+    "trajectory",
     "transport",
 ]
 
@@ -62,8 +64,11 @@ _HOMES = {
     "msd": "core.series",
     "open_lammps": "host.launch",
     "read": "formats.reading.read",
+    "trajectory": "offline.trajectory",
     "transport": "offline.transport",
 }
+# Matplotlib takes long to load, so that waits for the first picture.
+_drawing.draw = lambda record, ax: import_module("lmpcorr.plots.results").figure_of(record, ax)
 
 
 def __getattr__(name: str) -> object:

@@ -22,6 +22,7 @@ from lmpcorr.host.library import Library
 from lmpcorr.host.routes import connect
 from lmpcorr.sampling.claims import release_after
 from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.scheduled_fix import ScheduledFix
 
 _drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary()
 
@@ -243,7 +244,7 @@ class Driver:
             check_choice("group", group, [name for name in host.groups() if not name.startswith("lmpcorr_")])
             if (earlier := host.fixes().get(id)) not in (None, style):
                 raise InputError(f"this ID has the style {earlier}, not {style}; unfix it first, or take another")
-            fix: Fix[Any] = Fix(host, id, group, STYLES[style], arguments)
+            fix: ScheduledFix[Any] = ScheduledFix(host, id, group, STYLES[style], arguments)
             host.install(fix)
             host.lammps.fill(fix.plan.stores)
         return fix

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints, State
+from lmpcorr.core.records import Record
 
 
 class Processes(Protocol):
@@ -104,6 +105,23 @@ class Past:
         return cls((len(array), array.shape[2]), lambda places: array[:, places], put)
 
 
+@dataclass(frozen=True)
+class Clock:
+    """What turns the samples' numbers into steps and times, for a result."""
+
+    #: The step of the latest sample, and the steps between two samples.
+    step: int
+    stride: int
+    #: The size of a step and LAMMPS's unit style, if they are known.
+    timestep: float | None
+    units: str | None
+
+    @property
+    def fields(self) -> State:
+        """Those that a `Correlation` takes from it."""
+        return {"step": self.step, "timestep": self.timestep, "units": self.units}
+
+
 class Exchange(Protocol):
     """Some of a process's bodies leave for others, and some arrive. All processes must make the same calls."""
 
@@ -129,7 +147,7 @@ class Analysis(ABC):
     bodies: Population
 
     def start(self, bodies: Population) -> None:
-        """Take up the bodies, just before the first block or `restore`."""
+        """Take up the bodies, and begin from nothing. It comes before the first block or `restore`."""
         self.bodies = bodies
 
     def room(self) -> int:
@@ -155,6 +173,10 @@ class Analysis(ABC):
     @abstractmethod
     def cut(self) -> None:
         """Keep the sums, and pair no later sample with an earlier one."""
+
+    @abstractmethod
+    def result(self, clock: Clock) -> Record:
+        """Return the averages so far, which are the same on all processes."""
 
     @abstractmethod
     def rearrange(self, exchange: Exchange, bodies: Population) -> None:

@@ -23,16 +23,16 @@ class DiffusionSums(Displacements):
     def __init__(self, watches_drift: bool) -> None:
         super().__init__(Ladder(ncorr=LEVELS))
         self.needs = replace(self.needs, masses=True, drift=watches_drift)
-        self._totals = Totals()
-        self._drift = BoundedSeries(3, capacity=4096)
-        #: The longest span of samples that has been looked at, and each species' share of bodies in place in it.
-        self._span, self._in_place = 0, list[float]()
 
     def memory_remedy(self, bodies: int, free: int) -> str:
         return ""
 
     def start(self, bodies: Population) -> None:
         super().start(bodies)
+        self._totals = Totals()
+        self._drift = BoundedSeries(3, capacity=4096)
+        #: The longest span of samples that has been looked at, and each species' share of bodies in place in it.
+        self._span, self._in_place = 0, list[float]()
         #: The mean of 1/mass over the bodies.
         self.inverse_mass = float(bodies.processes.sum(np.sum(1 / bodies.masses))) / bodies.count
 

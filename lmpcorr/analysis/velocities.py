@@ -1,28 +1,30 @@
 """Time correlation of the bodies' velocities, or of any other values that each body has."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lmpcorr.analysis.base import Analysis, Block, Exchange, Needs, Past, Population
-from lmpcorr.core.arrays import Floats, Ints, State, mean_of
+from lmpcorr.analysis.base import Analysis, Block, Clock, Exchange, Needs, Past, Population
+from lmpcorr.core.arrays import Floats, Ints, State, check_choice, mean_of
 from lmpcorr.core.correlation.kernels import kernel_bytes
 from lmpcorr.core.correlation.lagsums import LagSums
-from lmpcorr.core.correlation.pairs import Pairs
+from lmpcorr.core.correlation.pairs import Pairs, pair_labels, pairs_of
+from lmpcorr.core.correlation.vibrations import VelocityCorrelation
+from lmpcorr.core.records import DIRECTIONS, Correlation, with_total
 
 
 class LaggedProducts(Analysis):
-    """⟨a(t₀)·b(t₀+t)⟩ over the bodies and the time origins, for some `pairs` of `nvalues` values, on even lags.
+    """⟨a(t₀)·b(t₀+t)⟩ over the bodies and the time origins, for some `pairs` of the named values, on even lags.
 
-    With `weighted`, each body counts by its mass. `between` is the usual number of samples between two results, and
-    `nevery` the steps between two samples.
+    `between` is the usual number of samples between two results, and `nevery` the steps between two samples.
     """
 
-    def __init__(
-        self, nlags: int, nvalues: int, pairs: Pairs, weighted: bool = False, between: int = 2**62, nevery: int = 1
-    ) -> None:
-        self.needs = Needs(velocities=True, masses=weighted, depth=max(nlags, 64))
-        self._nlags, self._nvalues, self._pairs, self._between, self._nevery = nlags, nvalues, pairs, between, nevery
+    def __init__(self, nlags: int, names: Sequence[str], pairs: Pairs, between: int = 2**62, nevery: int = 1) -> None:
+        self.needs, self.labels = Needs(velocities=True, depth=max(nlags, 64)), pair_labels(pairs, names)
+        self._nlags, self._nvalues, self._pairs = nlags, len(names), pairs
+        self._between, self._nevery = between, nevery
 
     def memory(self, bodies: int) -> int:
         return self._bytes_for(self._nlags, bodies)
@@ -61,6 +63,11 @@ class LaggedProducts(Analysis):
         sums = bodies.processes.sum(self._sums.sums())
         return count, mean_of(sums, count) / (bodies.mass if self.needs.masses else bodies.count)
 
+    def result(self, clock: Clock) -> Correlation:
+        count, values = self.means()
+        lag = np.arange(self._nlags) * clock.stride
+        return Correlation(lag=lag, count=count, values=values, labels=self.labels, **clock.fields)
+
     def start_afresh(self) -> None:
         """Drop the sums and the history, and add the latest sample again."""
         self._sums.clear()
@@ -83,3 +90,17 @@ class LaggedProducts(Analysis):
 
     def past(self) -> list[Past]:
         return [Past((self._sums.depth, self._nvalues), self._sums.history, self._sums.prime)]
+
+
+class Velocities(LaggedProducts):
+    """The velocity autocorrelation along x, y and z. With the `weight` "mass", each body counts by its mass."""
+
+    def __init__(self, nlags: int, weight: str, between: int = 2**62, nevery: int = 1) -> None:
+        super().__init__(nlags, ["vx", "vy", "vz"], pairs_of("auto", 3), between, nevery)
+        self.needs = replace(self.needs, masses=check_choice("weight", weight, ("none", "mass")) == "mass")
+        self.labels = DIRECTIONS
+
+    def result(self, clock: Clock) -> VelocityCorrelation:
+        fields = super().result(clock).fields()
+        fields["values"] = with_total(fields["values"])
+        return VelocityCorrelation(**fields)

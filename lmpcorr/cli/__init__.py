@@ -4,8 +4,8 @@ import os
 import sys
 from importlib import import_module
 
-from lmpcorr import __version__
 from lmpcorr.errors import InputError, LmpcorrError, choices
+from lmpcorr.version import __version__
 
 _COMMANDS = {
     "run": ("run a LAMMPS script that has /py fixes", "mpirun -n 4 lmpcorr run -in in.viscosity"),

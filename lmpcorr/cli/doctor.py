@@ -9,8 +9,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from lmpcorr import __version__
 from lmpcorr.errors import LmpcorrError, SetupError
+from lmpcorr.version import __version__
 
 _TRIAL = """\
 region box block 0 4 0 4 0 4

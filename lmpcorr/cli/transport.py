@@ -1,17 +1,14 @@
 """lmpcorr transport: a transport coefficient from one or many series on disk."""
 
 import math
+import re
 from argparse import Namespace
 
 from lmpcorr.cli import trajectories
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, count, emit
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.estimation.estimate import Report
-from lmpcorr.errors import prefixed
-from lmpcorr.formats.reading.text import is_trajectory
 from lmpcorr.formats.report import report_json
-from lmpcorr.offline.merging import estimate_from
-from lmpcorr.offline.options import TransportOptions
 from lmpcorr.offline.transport import transport
 from lmpcorr.properties import PROPERTIES, property_of
 from lmpcorr.properties.base import AXES
@@ -63,18 +60,11 @@ def _text(report: Report) -> str:
 def main(words: list[str]) -> int:
     options, remarks = vars(_parse(words)), Remarks()
     property, files, as_json = property_of(options.pop("property")), options.pop("files"), options.pop("json")
-    with prefixed(files[0]):
-        follows = "per" in property.keywords and is_trajectory(files[0])
-    if follows:
-        checked = TransportOptions(property, **options)
-        estimate = estimate_from(
-            trajectories.diffusion(Namespace(files=files, **vars(checked)), remarks), checked, remarks
-        )
-    else:
-        estimate = transport(property.name, files, notes=remarks, **options)
+    estimate = transport(property.name, files, notes=remarks, **options)
     report = Report.of_dict(estimate.report)
     emit([report_json(report) if as_json else _text(report)])
     text = "\n    ".join([property.headline(report), *property.details(report, True)])
-    remarks.say(text.replace("add drift", "add --drift") if follows else text)
+    # The checks name the fix's keywords.
+    remarks.say(re.sub(r"\b(add|give|or|with) (?=(frame all|drift (keep|subtract)|axes)\b)", r"\1 --", text))
     remarks.show()
     return 0

@@ -31,6 +31,10 @@ class Record(Shown):
             if isinstance(value := getattr(self, item.name), np.ndarray):
                 value.flags.writeable = False
 
+    def fields(self) -> dict[str, Any]:
+        """Return the arguments that would make it again."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
     @property
     def array(self) -> Floats:
         """What LAMMPS sees as f_ID."""

@@ -1,11 +1,11 @@
 """How a result shows itself: as a picture, as a data frame, and in a notebook."""
 
 import html
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from lmpcorr.core import drawing
 from lmpcorr.errors import SetupError
 
 #: A notebook shows this many rows at each end, and this many columns.
@@ -26,8 +26,7 @@ class Shown:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw it, and return the Matplotlib figure. With `ax`, its main panel is drawn on those axes."""
-        # Matplotlib takes long to load, and nothing else in core/ needs it.
-        return import_module("lmpcorr.plots.results").figure_of(self, ax)
+        return drawing.draw(self, ax)
 
     def to_pandas(self) -> Any:
         """Its numbers as a pandas DataFrame."""

@@ -8,7 +8,7 @@ from lmpcorr.fixes.correlate_long import CorrelateLong
 from lmpcorr.fixes.msd import AveMsd
 from lmpcorr.fixes.transport import Transport
 from lmpcorr.fixes.vacf import Vacf
-from lmpcorr.sampling.fix import Style
+from lmpcorr.sampling.scheduled_fix import Style
 
 _ALL: list[type[Style]] = [Correlate, CorrelateLong, CorrelateAtom, Vacf, AveVacf, AveMsd, EnsembleAverage, Transport]
 STYLES = {style.name: style for style in _ALL}

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from lmpcorr.analysis.velocities import LaggedProducts
+from lmpcorr.analysis.velocities import Velocities
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.correlation.pairs import pairs_of
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
-from lmpcorr.core.records import DIRECTIONS, with_total
+from lmpcorr.core.records import DIRECTIONS
 from lmpcorr.errors import InputError
 from lmpcorr.formats import output
 from lmpcorr.formats.spectrum import spectrum_text
@@ -26,20 +25,16 @@ class AveVacf:
         self._path, self._format = options["vdos"], options["format"]
         if self._path and window.nrepeat < 2:
             raise InputError("vdos needs at least 2 lags; raise Nrepeat")
-        weighted, between = options["weight"] == "mass", window.nfreq // window.nevery
-        self._sums = LaggedProducts(window.nrepeat, 3, pairs_of("auto", 3), weighted, between, window.nevery)
+        self._sums = Velocities(window.nrepeat, options["weight"], window.nfreq // window.nevery, window.nevery)
         self._feeder = Feeder(fix, self._sums, Following.of(fix, arguments))
         self.plan, outputs = window.columns(DIRECTIONS, **self._feeder.sampled)
         self.outputs = replace(outputs, record=VelocityCorrelation, replace=self._write_vdos, timed=bool(self._path))
-        fix.needs_velocities = True
         self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
         self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
-            count, means = self._sums.means()
-            result = self._window.result(steps[-1], count, with_total(means))
-            self._fix.publish(VelocityCorrelation(**vars(result)))
+            self._fix.publish(self._window.scaled(self._sums.result(self._window.clock(steps[-1]))))
             if self._window.closes(steps[-1]):
                 self._sums.start_afresh()
 

@@ -42,6 +42,9 @@ _KEYWORDS = {
 
 @dataclasses.dataclass
 class _Block(Part):
+    """The average of the current block of `clear` steps, or of the whole run."""
+
+    name = "average"
     average: Average
     #: The step on which the block that is being averaged ends.
     last: int = 0

@@ -2,7 +2,7 @@
 
 from lmpcorr.analysis.velocities import LaggedProducts
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.correlation.pairs import TYPES, pair_labels, pairs_of
+from lmpcorr.core.correlation.pairs import TYPES, pairs_of
 from lmpcorr.core.records import Correlation
 from lmpcorr.host.atoms import ATTRIBUTES
 from lmpcorr.host.values import Resolver
@@ -23,14 +23,14 @@ class CorrelateAtom:
         values = Resolver(fix.host, fix.id, window.nevery).atom_values(words)
         pairs = pairs_of(options["type"], len(values))
         between = window.nfreq // window.nevery
-        self._sums = LaggedProducts(window.nrepeat, len(values), pairs, False, between, window.nevery)
+        self._sums = LaggedProducts(window.nrepeat, list(map(str, values)), pairs, between, window.nevery)
         self._feeder = Feeder(fix, self._sums, Following(), values)
-        self.plan, self.outputs = window.columns(pair_labels(pairs, list(map(str, values))), **self._feeder.sampled)
+        self.plan, self.outputs = window.columns(self._sums.labels, **self._feeder.sampled)
         self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
         self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
-            self._fix.publish(self._window.result(steps[-1], *self._sums.means()))
+            self._fix.publish(self._window.scaled(self._sums.result(self._window.clock(steps[-1]))))
             if self._window.closes(steps[-1]):
                 self._sums.start_afresh()

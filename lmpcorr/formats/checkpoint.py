@@ -12,7 +12,7 @@ import numpy as np
 from lmpcorr.core.arrays import State
 from lmpcorr.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"lmpcorr checkpoint "
 _TYPES = ("<f8", "<i8")
 _DIGEST = hashlib.sha256().digest_size
@@ -45,6 +45,14 @@ def unpack(data: bytes) -> State:
         return values.reshape(entry["shape"]).copy()
 
     return json.loads(line, object_hook=array)
+
+
+def parts_of_version_1(state: State, names: Iterable[str]) -> dict[str, State]:
+    """Return the state of each named part, from the one dictionary that version 1 had for all parts of a fix."""
+    parts = {name: state for name in names if name != "setup"}
+    if "paths" in state:
+        parts["atoms"] = state["paths"] | {"blocks": state["blocks"]}
+    return parts
 
 
 def pieces(step: int, state: State, histories: Iterable[bytes]) -> Iterator[bytes]:

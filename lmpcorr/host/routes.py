@@ -2,13 +2,13 @@
 
 import os
 
-from lmpcorr import __version__
 from lmpcorr.core.arrays import check_choice
 from lmpcorr.errors import SetupError
 from lmpcorr.host.invoke.host import InvokeHost
 from lmpcorr.host.library import Library
 from lmpcorr.host.plugin.host import PluginHost
 from lmpcorr.host.protocol import Define, Host
+from lmpcorr.version import __version__
 
 #: The faster one first.
 ROUTES: dict[str, type[Host]] = {"plugin": PluginHost, "invoke": InvokeHost}

@@ -3,9 +3,11 @@
 import numbers
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
 from lmpcorr.formats.output import check_writable
 
@@ -47,6 +49,13 @@ def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return the argument `name`, which must be a finite number above 0."""
+    if isinstance(value, bool):
+        raise InputError(f"{name} must be a number, not {value}")
+    return check_number(name, value, positive=True)
 
 
 def check_output(path: str | None, source: str) -> None:

@@ -2,27 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
-from lmpcorr.core.arrays import check_choice, check_number
+from lmpcorr.core.arrays import check_choice
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.units import UNITS
 from lmpcorr.errors import InputError
-from lmpcorr.offline.arguments import check_flag, is_whole
+from lmpcorr.offline.arguments import check_flag, is_whole, positive
 from lmpcorr.properties import PROPERTIES, check_keywords
 from lmpcorr.properties.base import AXES, Choices, Property
 
 #: The words that each of these options takes.
-WORDS = {"mean": MEANS, "axes": AXES, "per": ("atom", "molecule"), "drift": ("keep", "subtract")}
+WORDS = {"mean": MEANS, "axes": AXES}
 #: Those that a bare integral has no use for.
 _PHYSICAL = ("units", "temp", "volume", "norm", "atoms", "dimension")
-
-
-def positive(name: str, value: Any) -> float:
-    """Return the argument `name`, which must be a finite number above 0."""
-    if isinstance(value, bool):
-        raise InputError(f"{name} must be a number, not {value}")
-    return check_number(name, value, positive=True)
 
 
 @dataclass
@@ -48,10 +40,8 @@ class TransportOptions:
     axes: str | None = None
     modulus: str | None = None
     spectrum: str | None = None
-    types: Sequence[str] = ()
-    masses: Sequence[float] = ()
-    per: str | None = None
-    drift: str | None = None
+    #: The names of those that were given of the options that only a trajectory has.
+    of_atoms: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self._check_each()
@@ -96,10 +86,10 @@ class TransportOptions:
         if self.norm and not property.extensive:
             names = " and ".join(name for name, each in PROPERTIES.items() if each.extensive)
             raise InputError(f"--norm yes is for {names}; drop it")
-        given = [name for name in ("axes", "modulus", "spectrum", "per", "drift") if getattr(self, name)]
-        check_keywords(property, given, "--")
-        if (self.types or self.masses) and "per" not in property.keywords:
-            raise InputError(f"--types and --masses do not apply to {property.name}; they are for diffusion")
+        given = [name for name in ("axes", "modulus", "spectrum") if getattr(self, name)]
+        check_keywords(property, [*given, *self.of_atoms], "--")
+        if {"types", "masses", "box"} & set(self.of_atoms) and "per" not in property.keywords:
+            raise InputError(f"--types, --masses and --box do not apply to {property.name}; they are for diffusion")
         if self.currents and "species" not in property.keywords:
             raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
         if self.mean == "subtract" and property.baseline:

@@ -18,9 +18,9 @@ def with_options(replica: Replica, options: TransportOptions, notes: Notes) -> R
     ):
         if given not in (None, getattr(replica, name)):
             raise InputError(f"this series has the {name} {getattr(replica, name)}, not {given}")
-    for name in ("timestep", "columns", "atoms", "currents", "types", "masses", "per", "drift"):
-        if getattr(options, name):
-            notes.warn(f"--{name} is not used, as this series has its own settings")
+    unused = [name for name in ("timestep", "columns", "atoms", "currents") if getattr(options, name)]
+    for name in (*unused, *options.of_atoms):
+        notes.warn(f"--{name} is not used, as this series has its own settings")
     if options.response_file() and not replica.relaxation:
         raise InputError(f"this series was made without the keyword {options.property.table}; give that to the fix")
     if options.skip:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Unpack, cast
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.table import skipped
-from lmpcorr.formats.reading.text import opened
+from lmpcorr.formats.reading.text import is_trajectory, opened
 from lmpcorr.formats.replica import replica_of
 from lmpcorr.formats.report import is_report, read_report
 from lmpcorr.offline.arguments import Path, Words, check_output, listed, path_of, words_of
 from lmpcorr.offline.fluxes import replica_from
 from lmpcorr.offline.merging import estimate_from
 from lmpcorr.offline.notes import Notes
-from lmpcorr.offline.options import TransportOptions, positive
+from lmpcorr.offline.options import TransportOptions
 from lmpcorr.offline.series import with_options
 from lmpcorr.offline.tables import noted_table
+from lmpcorr.offline.trajectory import trajectory
+from lmpcorr.offline.trajectory_options import AtomOptions, Options, settings_of
 from lmpcorr.properties import property_of
 
 
@@ -42,11 +45,8 @@ def transport(
     axes: str | None = None,
     modulus: Path | None = None,
     spectrum: Path | None = None,
-    types: Words = (),
-    masses: Sequence[float] = (),
-    per: str | None = None,
-    drift: str | None = None,
     notes: Notes | None = None,
+    **of_atoms: Unpack[AtomOptions],
 ) -> Estimate:
     """Return a transport coefficient with its standard error and its checks, in SI units (reduced in lj units).
 
@@ -65,7 +65,7 @@ def transport(
     tail: False fits a plateau alone, without a slow decay.
     axes: the directions that the value is the mean over, such as "xy".
     modulus, spectrum: a file to write the response to, for viscosity and for dielectric.
-    types, masses, per, drift: for diffusion from a trajectory, as in `lmpcorr.trajectory`.
+    types, masses, per, drift, frame, box: for diffusion from a trajectory, as in `lmpcorr.trajectory`.
     notes: takes the remarks on what was read. By default they go to the logger "lmpcorr" and to Python's warnings.
     """
     notes = notes or Notes()
@@ -89,16 +89,20 @@ def transport(
             axes=axes,
             modulus=None if modulus is None else path_of("modulus", modulus),
             spectrum=None if spectrum is None else path_of("spectrum", spectrum),
-            types=words_of("types", types),
-            masses=[positive("each of masses", mass) for mass in listed(masses)],
-            per=per,
-            drift=drift,
+            of_atoms=[name for name, value in of_atoms.items() if value is not None],
         )
         paths = [path_of("each file", path) for each in files for path in listed(each)]
         if not paths:
             raise InputError("there is no file; give the path of a series, a log or a table after the property")
         for path in paths:
             check_output(options.response_file(), path)
+        settings_of(cast(Options, of_atoms))
+        with prefixed(paths[0]):
+            follows = "per" in options.property.keywords and is_trajectory(paths[0])
+        if follows:
+            return trajectory(paths, timestep, units, notes=notes, skip=skip, dimension=dimension, **of_atoms).estimate(
+                options
+            )
         return estimate_from(_replicas_in_tables(paths, options, notes), options, notes)
 
 

@@ -189,11 +189,12 @@ class Property:
         # A longer run mends no set-up, so its advice comes first.
         of_setup = [worst.pop(name) for name in dict.fromkeys(check.name for check in assumed)]
         unchecked = [each.text for each in self.assumptions if not all(replica.conditions for replica in replicas)]
+        unchecked += [text for replica in replicas for text in replica.unchecked]
         return replace(
             found,
             property=self.name,
             checks=(*of_setup, *found.checks, *worst.values(), *self._agreement(replicas, choices, found.value)),
-            unchecked=[*unchecked, *(found.unchecked or ())] or None,
+            unchecked=list(dict.fromkeys([*unchecked, *(found.unchecked or ())])) or None,
             unit=self.unit(units, first.dimension),
             temperature=float(np.mean([replica.temperature for replica in replicas])),
             volume=float(np.mean([replica.volume for replica in replicas])),

@@ -56,10 +56,3 @@ class DiffusionPaths(Feeder):
         speed = lammps.number("boltz") * point["temperature"] * self._sums.inverse_mass / lammps.number("mvv2e")
         setup = point["setup"] | {"group size": self.natoms} | self._following.settings
         return point | {"data": blocks[0], "setup": setup, "mean_square_speed": speed}
-
-    def state(self) -> State:
-        paths = super().state()
-        return {"blocks": paths.pop("blocks", None), "paths": paths}
-
-    def restore(self, state: State, with_histories: bool) -> None:
-        super().restore(state["paths"] | {"blocks": state["blocks"]}, with_histories)

@@ -62,6 +62,8 @@ class Feeder(Part):
     each species is to have its own sums. Atoms may still come and go before the first sample.
     """
 
+    name = "atoms"
+
     def __init__(
         self,
         fix: Fix[Any],
@@ -77,6 +79,7 @@ class Feeder(Part):
         self._stream = AtomStream(
             fix, self._names, self._shift, needs.depth, following.per, following.drift or "keep", needs.masses
         )
+        fix.needs_velocities |= needs.velocities and values is _VELOCITY
         self._maker: BlockMaker | None = None
         self._announced, self._began = 0, 0
         self._announce()

@@ -1,82 +1,54 @@
-"""One /py fix: it keeps to the schedule, guards the samples, and hands them to its style."""
+"""A /py fix as its style and its user see it: where it lives, its latest result, and its voice in the log."""
 
 from __future__ import annotations
 
 import dataclasses
-import math
-import os
-import sys
 import time
 from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats
 from lmpcorr.core.records import Correlation, Record
 from lmpcorr.errors import InputError, RunError, size_text
-from lmpcorr.formats.output import check_writable, is_stream
-from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.plan import Plan
 from lmpcorr.host.protocol import Host, Link
-from lmpcorr.host.resources import free_memory, limited_threads
-from lmpcorr.sampling.arguments import Arguments
-from lmpcorr.sampling.claims import Claim
+from lmpcorr.host.resources import free_memory
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.parts import Part
-from lmpcorr.sampling.saving import Saver
 
 R = TypeVar("R", bound=Record)
-#: So many runs that begin on the same step are no coincidence.
-_STANDING = 10
 
 
 def next_multiple(step: int, interval: int) -> int:
+    """Return the first multiple of `interval` from `step` on."""
     return -(-step // interval) * interval
 
 
-class Style(Protocol):
-    """All that a module in fixes/ has to give."""
+class Fix(Generic[R]):
+    """One /py fix, whose results are records of the class R. `ScheduledFix` adds how the host drives it."""
 
-    name: ClassVar[str]
-    usage: ClassVar[str]
+    #: Its hold on LAMMPS, and what its style has asked for and is made of. The style itself cannot use these yet.
+    link: Link
     plan: Plan
     outputs: Outputs
     parts: list[Part]
+    #: The step of the first sample that the style has not had yet.
+    next_sample: int
 
-    def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
-        """Read and check the arguments. This changes nothing in LAMMPS."""
-
-    def take(self, samples: Floats, steps: range) -> None:
-        """Consecutive samples of `plan.values`. If the last is of an output step, call `fix.publish`."""
-
-
-class Fix(Generic[R]):
-    link: Link
-
-    def __init__(self, host: Host, id: str, group: str, style: type[Style], words: Sequence[str]) -> None:
-        self.id, self.group, self.style = id, group, style.name
+    def __init__(self, host: Host, id: str, group: str, style: str) -> None:
+        self.id, self.group, self.style = id, group, style
         self.host, self.ranks, self.lammps = host, host.ranks, host.lammps
         self.latest: R | None = None
-        #: The size of the timestep, from the first sample on, and the steps on which it has changed since.
+        #: The size of the timestep, from the first sample on, and the step on which it has last changed since.
         self.timestep: float | None = None
         self.retimed: int | None = None
+        #: The wall time that it has spent, and the samples that it has taken.
         self.seconds, self.count = 0.0, 0
-        #: For the style to set.
-        self.needs_velocities, self._motion = False, math.nan
-        self._frame: int | None = None
-        self._began, self._standing = -1, 0
-        self._count_at_gap, self._replayed = -math.inf, False
+        #: For the style to set, so that a `rerun` without velocities is refused.
+        self.needs_velocities = False
+        self._started = 0.0
         self._warned: set[str] = set()
-        arguments = Arguments(words, f"fix ID group {style.name} {style.usage}")
-        self._style = body = style(self, arguments)
-        self.plan, self.outputs, self.parts = body.plan, body.outputs, body.parts
-        self.next_sample = self._first_sample()
-        self._saver = Saver(self, arguments) if "checkpoint" in arguments.options else None
-        self._claim = self._claimed([*arguments.files, *(self._saver.files if self._saver else ())])
-        with limited_threads():
-            if not (self._saver and self._saver.start()):
-                self.ranks.on_root(self.outputs.begin)
 
     @property
     def result(self) -> R:
@@ -90,90 +62,6 @@ class Fix(Generic[R]):
     def has_samples(self) -> bool:
         return self.timestep is not None
 
-    def output(self) -> Floats:
-        return self.outputs.blank(self.plan.shape) if self.latest is None else self.latest.array
-
-    def due(self) -> int:
-        patience = min((part.patience() for part in self.parts), default=2**31)
-        return min(
-            next_multiple(self.next_sample, self.plan.nfreq), self.next_sample + (patience - 1) * self.plan.nevery
-        )
-
-    def look(self) -> None:
-        for part in self.parts if self.plan.looks else ():
-            part.look()
-
-    def begin(self) -> None:
-        self._claim.check()
-        if self._saver:
-            self._saver.begin()
-        self._check_timestep()
-        step, self._replayed = self.lammps.step, self.host.replays
-        if gap := self.next_sample < step:
-            self.next_sample = self._first_sample()
-        self._standing = self._standing + 1 if step == self._began else 0
-        self._began = step
-        if self._standing == _STANDING:
-            self._warn_of_standing(step)
-        if self.outputs.lag is not None or self.outputs.timed:
-            self._check_frames(step, gap)
-        with limited_threads():
-            for part in self.parts:
-                part.begin(step, gap)
-
-    def _warn_of_standing(self, step: int) -> None:
-        text = (
-            f"{_STANDING} runs in a row have stayed on step {step}, so it gets no samples, and its output means "
-            "nothing; if another program moves the atoms, as ASE's own integrators do, let LAMMPS integrate, or give "
-            "the series to lmpcorr.Correlator"
-        )
-        self.warn(text)
-        # Such programs usually hide the screen.
-        if not self.lammps.streams.on_terminal and not self.ranks.rank:
-            print(f"WARNING: fix {self.id}: {text}", file=sys.stderr)
-
-    def _check_frames(self, step: int, gap: bool) -> None:
-        """A function of the lag needs every sample. One hole in a dump is a gap, but not one after each sample."""
-        before, self._frame = self._frame, step if self.host.replays or self.host.last_step == step else None
-        if self.needs_velocities and self.host.replays:
-            earlier, self._motion = self._motion, float(self.ranks.sum(np.abs(Atoms(self.lammps)["v"]).sum()))
-            if before not in (None, step) and math.isclose(earlier, self._motion, rel_tol=1e-13):
-                raise RunError(
-                    "the velocities are the same in each frame; put vx vy vz into the dump and the rerun command"
-                )
-        if gap and before is not None and self._frame is not None:
-            if self.count - self._count_at_gap < 2:
-                spacing = step - before
-                remedy = (
-                    f"use Nevery {spacing}, or a multiple of it" if step % spacing == 0 else "dump on its multiples"
-                )
-                cause = f"the frames are {spacing} steps apart (steps {before} and {step}), which misses the samples"
-                if self.host.replays:
-                    raise RunError(f"{cause} of Nevery {self.plan.nevery}; {remedy}")
-                if self.first_time("frames"):
-                    self.warn(f"{cause} of Nevery {self.plan.nevery}; {remedy}")
-            self._count_at_gap = self.count
-
-    def end(self) -> None:
-        step, last = self.lammps.step, self.latest.step if self.latest else None
-        if self._replayed and self.next_sample - self.plan.nevery != last and self.count:
-            counted = f"the samples after step {last} are in no output" if last else "there is no output of its samples"
-            self.warn(f"the dump has ended on step {step}, so {counted}; use an Nfreq that divides {step}")
-        for part in self.parts:
-            part.end(step)
-
-    def take(self, samples: Floats) -> None:
-        self._started = time.perf_counter()
-        steps = range(self.next_sample, self.next_sample + len(samples) * self.plan.nevery, self.plan.nevery)
-        self._check_timestep()
-        self.timestep = self.lammps.timestep
-        if samples.size and not np.isfinite(samples).all():
-            self.warn_of(~np.isfinite(samples), [str(value) for value in self.plan.values], steps[0])
-        self.next_sample, self.count = steps.stop, self.count + len(samples)
-        with limited_threads():
-            self._style.take(samples, steps)
-        self.seconds += time.perf_counter() - self._started
-
     def publish(self, result: R) -> None:
         """Make it the content of f_ID, and write the files."""
         seconds = float(self.ranks.max(self.seconds + time.perf_counter() - self._started))
@@ -181,42 +69,6 @@ class Fix(Generic[R]):
         self.latest = result = dataclasses.replace(result, seconds=seconds, **known)
         self.link.publish(result.array)
         self.ranks.on_root(lambda: self.outputs.write(result))
-
-    def checkpoint(self) -> None:
-        if self._saver:
-            self._saver.checkpoint()
-
-    def record(self) -> bytes:
-        return self._saver.record() if self._saver else b""
-
-    def _first_sample(self) -> int:
-        return next_multiple(max(self.lammps.step, self.plan.start), self.plan.nevery)
-
-    def _check_timestep(self) -> None:
-        if self.timestep is None or (timestep := self.lammps.timestep) == self.timestep:
-            return
-        if self.outputs.timed and self.count > 1:
-            raise RunError(
-                f"the timestep's size changed from {self.timestep:.15g} to {timestep:.15g}, but this fix's output is "
-                "in time units; keep the size, or define the fix again after the change"
-            )
-        self.timestep, self.retimed = timestep, self.lammps.step
-
-    def _claimed(self, paths: list[str]) -> Claim:
-        """Return the hold on these files, which must be writable, and no other output's, fix's or job's."""
-        # Only rank 0 needs to see the files, and all ranks must come to the same verdict.
-        real = self.ranks.on_root(lambda: {path: os.path.realpath(path) for path in paths if not is_stream(path)})
-        self.files = [real[path] for path in paths if path in real]
-        for id, link in self.host.links().items():
-            if id != self.id and (shared := set(self.files) & set(link.client.files)):
-                raise InputError(f"fix {id} already has the file {shared.pop()}; give each fix its own")
-        for path in real:
-            if self.files.count(real[path]) > 1:
-                raise InputError(f"{path} is named for two outputs; give each its own file")
-        claim = Claim(self.host, self, self.files)
-        for path in paths:
-            self.ranks.on_root(lambda: check_writable(path))  # noqa: B023
-        return claim
 
     def log(self, text: str) -> None:
         self.host.log(f"fix {self.id}: {text}")

@@ -23,6 +23,8 @@ from lmpcorr.sampling.parts import Part
 class FluxGauge(Part):
     """`revise` gives the recipe for the system as it is now."""
 
+    name = "flux"
+
     def __init__(
         self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe], relaxes: bool
     ) -> None:

@@ -11,6 +11,9 @@ from lmpcorr.sampling.histories import History
 class Part:
     """The fix tells each part of a style what happens between the samples, and saves it. All is collective."""
 
+    #: What its state is saved under. By default the name of its class.
+    name = ""
+
     def patience(self) -> int:
         """The most samples that the next `take` may bring."""
         return 2**31
@@ -29,7 +32,7 @@ class Part:
         return {}
 
     def state(self) -> State:
-        """Its entries in the style's state, summed over the ranks, apart from `histories`."""
+        """Return what a later job needs of it, summed over the ranks, apart from `histories`."""
         return {}
 
     def restore(self, state: State, with_histories: bool) -> None:
@@ -46,15 +49,14 @@ class Kept(Part):
 
     sums: Any
     on_gap: Callable[[int], None] = lambda step: None
-    #: Its entry in the style's state, if its own entries do not stand there.
-    name: str = ""
+    name: str = "sums"
 
     def begin(self, step: int, gap: bool) -> None:
         if gap:
             self.on_gap(step)
 
     def state(self) -> State:
-        return {self.name: self.sums.state()} if self.name else self.sums.state()
+        return self.sums.state()
 
     def restore(self, state: State, with_histories: bool) -> None:
-        self.sums.restore(state[self.name] if self.name else state)
+        self.sums.restore(state)

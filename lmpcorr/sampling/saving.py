@@ -1,7 +1,5 @@
 """Saving the state of a style that accumulates, and resuming from it."""
 
-from __future__ import annotations
-
 import dataclasses
 import io
 import json
@@ -9,7 +7,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lmpcorr.core.arrays import State
 from lmpcorr.errors import InputError, RunError, prefixed, size_text
@@ -18,10 +16,9 @@ from lmpcorr.formats.generations import Generations
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.resources import limited_threads
 from lmpcorr.sampling.arguments import Arguments, check_multiple
+from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.histories import History, gather, scatter
-
-if TYPE_CHECKING:
-    from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.parts import Part
 
 #: LAMMPS keeps a restart record whole on every rank, and its size in 32 bits.
 HISTORY_LIMIT, _RECORD_LIMIT = 16 * 2**20, 2**30
@@ -29,6 +26,8 @@ _AFRESH = "add resume no to start afresh"
 
 
 class Saver:
+    """Writes the state of a fix's parts to checkpoints and restart files, and takes it up again in a later job."""
+
     def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
         self._fix, self._host, self._ranks, self._options = fix, fix.host, fix.ranks, arguments.settings
         interval, pattern = arguments.options["checkpoint"] or (0, "")
@@ -58,6 +57,14 @@ class Saver:
             "values": [str(value) for value in fix.plan.values],
         }
         return own | self._options | {name: value for part in fix.parts for name, value in part.settings().items()}
+
+    def _parts(self) -> dict[str, Part]:
+        """Return the parts by the names of their states. A name that comes again gets a number."""
+        named: dict[str, Part] = {}
+        for part in self._fix.parts:
+            name = part.name or type(part).__name__
+            named[f"{name} {len(named)}" if name in named else name] = part
+        return named
 
     def _histories(self) -> list[History]:
         return [history for part in self._fix.parts for history in part.histories()]
@@ -140,12 +147,17 @@ class Saver:
         with open_file() if ranks.rank == 0 else nullcontext() as file:
             saved = checkpoint.unpack(ranks.broadcast(checkpoint.read_state(file) if file else b""))
             _compare(saved["settings"], self._settings())
-            for part in fix.parts:
-                part.restore(saved["state"], saved["histories"] is not None)
+            states = (
+                saved["parts"] if "parts" in saved else checkpoint.parts_of_version_1(saved["state"], self._parts())
+            )
+            for name, part in self._parts().items():
+                # A part that the saved job did not have begins from nothing.
+                if name in states:
+                    part.restore(states[name], saved["histories"] is not None)
             if saved["histories"] is not None:
                 scatter(ranks, self._histories(), file)
         fix.next_sample, fix.timestep, fix.seconds = saved["next_sample"], saved["timestep"], saved["seconds"]
-        fix.count = 2 * fix.has_samples
+        fix.count = max(fix.count, 2 * fix.has_samples)
         if fields := saved["result"]:
             fix.latest = fix.outputs.record(**{name: _frozen(value) for name, value in fields.items()})
         # A state from before the first run lacks the sample of its own step, whose block is thus written again.
@@ -186,7 +198,7 @@ class Saver:
     def _save(self, write: Callable[[Iterable[bytes]], None], limit: float = float("inf")) -> None:
         fix, ranks = self._fix, self._ranks
         with limited_threads():
-            state = {name: value for part in fix.parts for name, value in part.state().items()}
+            states = {name: part.state() for name, part in self._parts().items()}
             histories = self._histories()
             shapes = [[int(ranks.sum(len(history.keys))), *history.shape] for history in histories]
             nbytes = sum(8 * rows * (1 + times * values) for rows, times, values in shapes)
@@ -202,8 +214,8 @@ class Saver:
                 "seconds": fix.seconds,
                 "configuration": self._configuration(),
                 "header": self._saved.get("header") or (fix.outputs.file and fix.outputs.file.header),
-                "result": vars(fix.latest) if fix.latest else None,
-                "state": state,
+                "result": fix.latest.fields() if fix.latest else None,
+                "parts": states,
                 "histories": shapes if nbytes <= limit else None,
             }
             with gather(ranks, histories if nbytes <= limit else []) as rows:

@@ -19,6 +19,8 @@ MOLECULES, CELLS = "the molecules' centres of mass", "the centres of mass of sma
 class SetupWatch(Part):
     """Takes the snapshots, and reads the temperature of the centres of mass on each."""
 
+    name = "setup"
+
     def __init__(self, fix: Fix[Any]) -> None:
         self._fix, self._lammps = fix, fix.lammps
         self._monitor, self._group = (
@@ -66,8 +68,7 @@ class SetupWatch(Part):
         return self._monitor.conditions()
 
     def state(self) -> State:
-        return {"setup": self._monitor.state()}
+        return self._monitor.state()
 
     def restore(self, state: State, with_histories: bool) -> None:
-        if "setup" in state:
-            self._monitor.restore(state["setup"])
+        self._monitor.restore(state)

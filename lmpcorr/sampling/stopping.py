@@ -23,6 +23,8 @@ _GROWTH = 1.1
 class Progress(Part):
     """Where one fix's estimate stands."""
 
+    name = "progress"
+
     def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
         self._verbose = verbose
         self.fix, self.subject, self._course = fix, property, Course(property.error_power)
@@ -111,7 +113,6 @@ class Progress(Part):
 
     def restore(self, state: State, with_histories: bool) -> None:
         self._course.fits = state.get("fits", [])
-        self.fix.count = max(self.fix.count, state["state_point"]["count"])
 
 
 class Estimates:

@@ -42,6 +42,8 @@ def _named(thermometer: str) -> str:
 
 
 class StatePoint(Part):
+    name = "state point"
+
     def __init__(self, fix: Fix[Any], nevery: int, temp: float | str | None, volume: float | None) -> None:
         self._fix, self._lammps, self._given, self._volume = fix, fix.lammps, temp, volume
         self._series = BoundedSeries(2, capacity=512)
@@ -207,7 +209,7 @@ class StatePoint(Part):
 
     def restore(self, state: State, with_histories: bool) -> None:
         self._series.restore(state["state_point"])
-        self._sums = state.get("thermometers", {})
+        self._sums, self._fix.count = state.get("thermometers", {}), self._series.count
         if self._padded and not state.get("padded") and not isinstance(self._given, str):
             # Its temperatures are on another scale, and the mean of the samples to come will do.
             self._series = BoundedSeries(2, capacity=512)

@@ -1,9 +1,11 @@
 """The schedule, keywords and file of fix ave/correlate, for all styles with evenly spaced lags."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from lmpcorr.analysis.base import Clock
 from lmpcorr.core.arrays import Floats, Ints, State
 from lmpcorr.core.records import Correlation
 from lmpcorr.errors import InputError
@@ -15,11 +17,14 @@ from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.parts import Part
 
+C = TypeVar("C", bound=Correlation)
 _TITLES = ("title1", "title2", "title3")
 _KEYWORDS = {"ave": choice("one", "running"), "prefactor": PREFACTOR, **WRITING, **dict.fromkeys(_TITLES, TEXT)}
 
 
 class Window(Part):
+    name = "window"
+
     def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
         self._fix = fix
         self.nevery, self.nrepeat, self.nfreq = map(arguments.integer, ("Nevery", "Nrepeat", "Nfreq"))
@@ -57,9 +62,18 @@ class Window(Part):
     def begin(self, step: int, gap: bool) -> None:
         self._is_mixed()
 
+    def clock(self, step: int) -> Clock:
+        """Return the clock of an output. It has no timestep if the size of that has changed within the sums."""
+        return Clock(step, self.nevery, None if self._is_mixed() else self._fix.timestep, self._fix.lammps.units)
+
+    def scaled(self, result: C) -> C:
+        """Return a result times the prefactor."""
+        return replace(result, values=self._options["prefactor"] * result.values)
+
     def result(self, step: int, count: Ints, means: Floats) -> Correlation:
-        values, timestep = self._options["prefactor"] * means, None if self._is_mixed() else self._fix.timestep
-        return Correlation(step=step, lag=self._lag, count=count, values=values, labels=self._labels, timestep=timestep)
+        """Return the output of this step, from the count and the functions at each lag."""
+        fields = self.clock(step).fields
+        return self.scaled(Correlation(lag=self._lag, count=count, values=means, labels=self._labels, **fields))
 
     def closes(self, step: int) -> bool:
         """After an output: whether the sums start afresh, with the latest sample."""

@@ -234,7 +234,7 @@ def test_refusals_leave_all_files_as_they_are(sim, ranks):
         good[:10]: "cut off",
         b"": "empty",
         b"1 2 3": "no checkpoint of lmpcorr",
-        good.replace(b"point 1", b"point 2", 1): "newer format version 2",
+        good.replace(b"point 2", b"point 3", 1): "newer format version 3",
     }.items():
         on_root(lambda: Path("ck").write_bytes(content))
         refused(lambda: driver.fix(line), "ck", cause)

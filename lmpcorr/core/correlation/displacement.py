@@ -1,8 +1,9 @@
-"""Squared displacements on the multiple-tau lags."""
+"""Sums over bodies and time origins on the multiple-tau lags, and the squared displacements among them."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.correlation.ladder import Ladder, LevelSums
@@ -11,38 +12,31 @@ from lmpcorr.core.correlation.ladder import Ladder, LevelSums
 BUFFERED_LEVELS = 3
 
 
-class DisplacementSums(LevelSums):
-    """Sums over bodies and origins of (u(t+d) − u(t))², for each direction. Samples are (time, 3, bodies).
+class BodySums(LevelSums):
+    """Sums of a function of two samples, each of the `shape` (values, bodies), over the bodies and the time origins.
 
-    Level l takes the samples whose number is a multiple of ncount^l. Averaging them would shorten the paths.
-    Each of the `kinds`, which are sets of the bodies, gets three columns.
+    `function` takes the earlier and the later samples of some origins, and returns the sum for each column. Level l
+    takes the samples whose number is a multiple of ncount^l. To average them would shorten the bodies' paths.
     """
 
-    def __init__(self, ladder: Ladder, width: int, kinds: Sequence[Ints | slice] = (slice(None),)) -> None:
-        super().__init__(ladder, 3 * len(kinds), (3, width))
-        self._arrange(width, kinds)
+    def __init__(
+        self, ladder: Ladder, ncolumns: int, shape: tuple[int, int], function: Callable[[Floats, Floats], ArrayLike]
+    ) -> None:
+        super().__init__(ladder, ncolumns, shape)
+        self._function = function
+        self._make_buffers()
 
-    def _arrange(self, width: int, kinds: Sequence[Ints | slice]) -> None:
-        self._kinds, self._shape = kinds, (3, width)
-        self._buffers = np.empty((min(self.ladder.levels, BUFFERED_LEVELS), 3 * self.ladder.nlen, 3, width))
+    def _make_buffers(self) -> None:
+        self._buffers = np.empty((min(self.ladder.levels, BUFFERED_LEVELS), 3 * self.ladder.nlen, *self._shape))
         self._ends = [0] * len(self._buffers)
 
-    def rearrange(self, change: Callable[[Floats], Floats], width: int, kinds: Sequence[Ints | slice]) -> None:
-        """Take up other bodies. `change` gives their samples from those of the old, as (time, bodies, 3)."""
+    def rearrange(self, change: Callable[[Floats], Floats], width: int) -> None:
+        """Take up `width` other bodies. `change` gives their samples from the old ones', as (times, bodies, values)."""
+        self._shape = (self._shape[0], width)
         for level, rows in enumerate(self.history):
-            self.history[level] = (
-                change(rows.transpose(0, 2, 1)).transpose(0, 2, 1).copy() if len(rows) else np.zeros((0, 3, width))
-            )
-        self._arrange(width, kinds)
-
-    def add_moves(self, moves: Floats) -> None:
-        """Go on by moves of the shape (time, bodies, 3), which this may overwrite."""
-        paths = np.ascontiguousarray(moves.transpose(0, 2, 1))
-        position = self.history[0][-1] if self.lengths[0] else 0
-        for row in paths:
-            row += position
-            position = row
-        self.add(paths)
+            changed = change(rows.transpose(0, 2, 1)).transpose(0, 2, 1) if len(rows) else np.zeros((0, *self._shape))
+            self.history[level] = changed.copy()
+        self._make_buffers()
 
     def _extend(self, level: int, samples: Floats) -> Floats:
         history = self.history[level]
@@ -57,19 +51,36 @@ class DisplacementSums(LevelSums):
         return rows
 
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
-        parts = (rows[:, :, kind] if isinstance(kind, slice) else rows.take(kind, axis=2) for kind in self._kinds)
+        starts = [max(len(rows) - new, lag) for lag in lags]
+        pairs = [(rows[start - lag : len(rows) - lag], rows[start:]) for start, lag in zip(starts, lags, strict=True)]
+        return np.array([self._function(*pair) for pair in pairs], float)
+
+    def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
+        return rows[len(rows) - new + -before % self.ladder.ncount :: self.ladder.ncount]
+
+
+def _squared_distances(earlier: Floats, later: Floats) -> Floats:
+    moved = later - earlier
+    return np.vecdot(moved, moved).sum(axis=0)
+
+
+class DisplacementSums(BodySums):
+    """Sums of (u(t+d) − u(t))² along x, y and z. Each set of bodies that `species` returns has three columns."""
+
+    def __init__(
+        self, ladder: Ladder, width: int, species: Callable[[], Sequence[Ints | slice]] = lambda: [slice(None)]
+    ) -> None:
+        super().__init__(ladder, 3 * len(species()), (3, width), _squared_distances)
+        self._species = species
+
+    def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
+        parts = (rows[:, :, each] if isinstance(each, slice) else rows.take(each, axis=2) for each in self._species())
         return np.hstack([self._terms_of(part, new, lags) for part in parts])
 
     def _terms_of(self, rows: Floats, new: int, lags: range) -> Floats:
         if new > 4 and len(rows) - new >= lags[-1]:
             return self._by_products(rows, new, lags)
-        terms, scratch = np.zeros((len(lags), 3)), np.empty_like(rows[:new])
-        for term, lag in zip(terms, lags, strict=True):
-            if lag:
-                start = max(len(rows) - new, lag)
-                moved = np.subtract(rows[start:], rows[start - lag : -lag], out=scratch[: len(rows) - start])
-                term[:] = np.vecdot(moved, moved).sum(axis=0)
-        return terms
+        return super()._terms(rows, new, lags)
 
     def _by_products(self, rows: Floats, new: int, lags: range) -> Floats:
         """|a − b|² = |a|² + |b|² − 2a·b takes one matrix product. A nearby origin keeps the digits."""
@@ -81,6 +92,3 @@ class DisplacementSums(LevelSums):
             terms[:, axis] = (squares[early] + squares[late] - 2 * products[early, np.arange(new)]).sum(axis=1)
         terms[np.array(lags) == 0] = 0
         return np.maximum(terms, 0)
-
-    def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
-        return rows[len(rows) - new + -before % self.ladder.ncount :: self.ladder.ncount]

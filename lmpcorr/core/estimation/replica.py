@@ -68,6 +68,8 @@ class Replica:
     #: What the run has measured of its set-up, unless it was read from a file that does not tell.
     conditions: Conditions | None = None
     motion: Motion | None = None
+    #: What else a check would look at, and its file does not tell.
+    unchecked: Sequence[str] = ()
     #: Whether the user has given the volume, and the flux.
     volume_given: bool = False
     flux_given: bool = False

@@ -1,12 +1,13 @@
 """LAMMPS's text dumps of the styles atom and custom."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.formats.reading.text import at_line
-from lmpcorr.formats.trajectory.frame import Frame, Lines, atom_count, cut_frame
+from lmpcorr.formats.trajectory.frame import Frame, Lines, TextFrame, atom_count, cut_frame
 
 _MAX_HEADER = 100
 
@@ -64,5 +65,7 @@ def read_dump(lines: Lines, note: Callable[[str], None]) -> Iterator[Frame]:
             note(cut_frame(start))
             return
         else:
-            geometry = {"box": box, "origin": origin, "periodic": periodic}
-            yield Frame(names=items["ATOMS"], rows=rows, line=line, step=step, time=time, units=units, **geometry)  # type: ignore[arg-type]
+            geometry: dict[str, Any] = {"box": box, "origin": origin, "periodic": periodic}
+            yield TextFrame(
+                names=items["ATOMS"], rows=rows, count=count, line=line, step=step, time=time, units=units, **geometry
+            )

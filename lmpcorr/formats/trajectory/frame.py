@@ -1,12 +1,14 @@
 """A frame, whose numbers are parsed on demand, and the lines that frames are taken from."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.text import Content, at_line, shown
 
 MAX_ATOMS = 10**8
@@ -18,11 +20,13 @@ _IDS = ("id", "mol")
 
 
 @dataclass(eq=False, kw_only=True)
-class Frame:
+class Frame(ABC):
+    """The atoms and the box at one time."""
+
     #: The columns go by their names in a LAMMPS dump.
     names: Sequence[str]
-    rows: list[str]
-    #: The number of the first row's line.
+    #: The number of atoms, and that of the first row's line.
+    count: int
     line: int
     step: int | None = None
     time: float | None = None
@@ -35,27 +39,67 @@ class Frame:
     periodic: Floats = field(default_factory=lambda: np.ones(3))
     #: Whether the atoms are in the same order in each frame, and their types may be chemical symbols.
     listed: bool = False
+    #: Whether it is known to be in Å, and which atoms its source has chosen, if any.
+    in_angstrom: bool = False
+    members: np.ndarray | None = None
+    #: The columns that have been read.
+    _numbers: dict[str, Floats] = field(default_factory=dict)
     #: Further names of columns.
     aliases: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.step is not None and not 0 <= self.step <= _MAX_STEP:
-            raise at_line(
-                self.line, f"this frame's step {shown(str(self.step))} is not from 0 to 2^63 - 1; mend or cut the file"
+            raise self.fault(
+                f"this frame's step {shown(str(self.step))} is not from 0 to 2^63 - 1; mend or cut the file"
             )
         for name, numbers in (("time", self.time), ("box", self.box), ("box", self.origin)):
             if numbers is not None and not (np.abs(numbers) < _LARGEST).all():
-                raise at_line(self.line, f"this frame's {name} is not finite, or too large; mend or cut the file")
+                raise self.fault(f"this frame's {name} is not finite, or too large; mend or cut the file")
+
+    @property
+    def place(self) -> str:
+        """Where it is in its source."""
+        return f"line {self.line}"
+
+    def fault(self, cause: str) -> InputError:
+        """Return an error that names its place."""
+        return InputError(f"{self.place}: {cause}")
 
     def has(self, *names: str) -> bool:
+        """Return whether it has all these columns."""
         return all(name in self.names or name in self.aliases for name in names)
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
+        """Return these columns by name. All their numbers are finite."""
+        if missing := [name for name in names if name not in self._numbers]:
+            self._numbers |= self.read(missing)
+        return {name: self._numbers[name] for name in names}
+
+    def prefetch(self, names: Sequence[str]) -> None:
+        """Read the IDs and those of these columns that it has, at once."""
+        self.numbers([name for name in ("id", *names) if self.has(name)])
+
+    @abstractmethod
+    def read(self, names: list[str]) -> dict[str, Floats]:
+        """Return these columns by name, from its source."""
+
+    @abstractmethod
+    def words(self, name: str) -> list[str]:
+        """Return a column as text."""
+
+
+@dataclass(eq=False, kw_only=True)
+class TextFrame(Frame):
+    """A frame with a line of text for each atom."""
+
+    rows: list[str]
+
+    def read(self, names: list[str]) -> dict[str, Floats]:
         places = [self.names.index(self.aliases.get(name, name)) for name in names]
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(self.rows, usecols=places, comments=None, ndmin=2)
-            if len(data) == len(self.rows) and all(map(_are_sound, names, data.T)):
+            if len(data) == len(self.rows) and all(map(are_sound, names, data.T)):
                 return dict(zip(names, data.T, strict=True))
         except ValueError:
             pass
@@ -63,7 +107,7 @@ class Frame:
             if len(cells := row.split()) < len(self.names):
                 raise at_line(number, f"this row has {len(cells)} of {len(self.names)} columns; mend or cut the file")
             for name, place in zip(names, places, strict=True):
-                if not _are_sound(name, number_in(cells[place])):
+                if not are_sound(name, number_in(cells[place])):
                     right = (
                         "a whole number of a size below 2^53"
                         if name in _IDS
@@ -77,7 +121,7 @@ class Frame:
         return ["".join(row.split()[place : place + 1]) for row in self.rows]
 
 
-def _are_sound(name: str, values: Floats | float) -> bool:
+def are_sound(name: str, values: Floats | float) -> bool:
     """Return whether the column of this name may hold these values."""
     if name in _IDS:
         return bool(np.all((np.abs(values) <= _MAX_ID) & (values == np.rint(values))))

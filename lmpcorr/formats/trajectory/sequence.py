@@ -2,17 +2,22 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.table import unreplaced
-from lmpcorr.formats.reading.text import DUMP, XYZ, Content, at_line, is_pipe, opened
+from lmpcorr.formats.reading.text import DUMP, XYZ, Content, is_pipe, opened
 from lmpcorr.formats.trajectory.dump import read_dump
 from lmpcorr.formats.trajectory.frame import Frame, Lines
+from lmpcorr.formats.trajectory.objects import frames_of_arrays, frames_of_ase, frames_of_mdanalysis
 from lmpcorr.formats.trajectory.xyz import read_xyz
 
 T = TypeVar("T")
@@ -34,7 +39,57 @@ def _frames_of(content: Content, note: Callable[[str], None]) -> Iterator[Frame]
     return (read_dump if kind == DUMP else read_xyz)(Lines(content), note)
 
 
-def runs_of(paths: Sequence[str]) -> list[list[str]]:
+@dataclass(frozen=True)
+class Piece:
+    """A file or an object that holds frames."""
+
+    name: str
+    #: Yields its frames, and tells its argument of any that it leaves out.
+    frames: Callable[[Callable[[str], None]], Iterator[Frame]]
+    #: Whether it can be read again.
+    lasts: bool = True
+
+
+def _file(path: str, opener: Opener) -> Piece:
+    def frames(note: Callable[[str], None]) -> Iterator[Frame]:
+        with opener(path) as content:
+            yield from _frames_of(content, note)
+
+    return Piece(path, frames, not is_pipe(path))
+
+
+def _is_list(items: Any) -> bool:
+    """Return whether it has items by number, and at least one."""
+    try:
+        return len(items) > 0 and items[0] is not None and not isinstance(items, bytes)
+    except (TypeError, KeyError):
+        return False
+
+
+def runs_in(source: Any, velocities: ArrayLike | None, opener: Opener) -> list[list[Piece]]:
+    """Return the pieces of each run in a source of `lmpcorr.trajectory`."""
+    if isinstance(source, Iterator):
+        source = list(source)
+    items = [source] if isinstance(source, str | os.PathLike) or hasattr(source, "get_chemical_symbols") else source
+    if hasattr(source, "universe"):
+        runs = [[Piece("the Universe", lambda note: frames_of_mdanalysis(source))]]
+    elif not _is_list(items):
+        raise InputError(
+            "a trajectory is a path or a list of paths, an array of the shape (frames, atoms, 3), a list of ASE's "
+            f"Atoms, or a Universe or AtomGroup of MDAnalysis, not this {type(source).__name__}"
+        )
+    elif hasattr(items[0], "get_chemical_symbols"):
+        runs = [[Piece("the Atoms", lambda note: frames_of_ase(items))]]
+    elif all(isinstance(item, str | os.PathLike) for item in items):
+        runs = [[_file(path, opener) for path in paths] for paths in _runs_of(list(map(os.fspath, items)))]
+    else:
+        return [[Piece("the array", lambda note: frames_of_arrays(source, velocities))]]
+    if velocities is not None:
+        raise InputError("velocities go with an array of positions; other sources have their own")
+    return runs
+
+
+def _runs_of(paths: Sequence[str]) -> list[list[str]]:
     """The files as one run in the order of their steps, or, if all begin on the same step, each as a run."""
     if len(paths) == 1 or any(map(is_pipe, paths)):
         return [list(paths)]
@@ -55,14 +110,18 @@ def runs_of(paths: Sequence[str]) -> list[list[str]]:
     return [ordered]
 
 
-class Trajectory:
-    """Its figures are known once `analysed` has gone through it."""
+class FrameSequence:
+    """The frames of one run, less the first `skip`. Its figures are known once `analysed` has gone through it.
 
-    def __init__(self, paths: Sequence[str], skip: int, opener: Opener) -> None:
-        self._paths, self._skip, self._opener = paths, skip, opener
-        #: The file that is being read.
-        self.path = paths[0]
+    `box` has the edges, as columns, for frames that have none.
+    """
+
+    def __init__(self, pieces: Sequence[Piece], skip: int, box: Floats | None) -> None:
+        self._pieces, self._skip, self._box = pieces, skip, box
+        #: That of the piece that is being read.
+        self.name = pieces[0].name
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.units: str | None = None
 
     def analysed(self, consume: Callable[[Iterator[Frame]], T]) -> T:
@@ -71,28 +130,31 @@ class Trajectory:
             try:
                 return consume(self._even(self._once(self._all())))
             except _OverlapError:
-                if any(map(is_pipe, self._paths)):
+                if not all(piece.lasts for piece in self._pieces):
                     raise InputError("its steps go back, so it has to be read twice; give a file, not a pipe") from None
             kept = unreplaced(np.fromiter((frame.step or 0 for frame in self._all()), np.int64))
             found = consume(self._even(itertools.compress(self._all(), kept)))
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-        self.notes.append(
-            f"warning: {self.path}: its steps go back, as after a restart or reset_timestep, "
+            raise InputError(f"{self.name}: {error}") from None
+        self.warnings.append(
+            f"{self.name}: its steps go back, as after a restart or reset_timestep, "
             f"so later frames replace {(~kept).sum()} earlier ones"
         )
         return found
 
     def _all(self) -> Iterator[Frame]:
         self.notes = []
-        for path in self._paths:
-            self.path = path
-            with self._opener(path) as content:
-                for frame in _frames_of(content, lambda text: self.notes.append(f"{self.path}: {text}")):
-                    if len({frame.units or self.units, self.units or frame.units}) > 1:
-                        raise InputError(f"it has the units {frame.units}, after {self.units}; give one run's files")
-                    self.units = frame.units = frame.units or self.units
-                    yield frame
+        for piece in self._pieces:
+            self.name = piece.name
+            for frame in piece.frames(lambda text: self.notes.append(f"{self.name}: {text}")):
+                if len({frame.units or self.units, self.units or frame.units}) > 1:
+                    raise InputError(f"it has the units {frame.units}, after {self.units}; give one run's files")
+                self.units = frame.units = frame.units or self.units
+                if self._box is not None:
+                    if frame.box is not None and frame.box.any():
+                        raise frame.fault("this frame has a box of its own; drop --box")
+                    frame.box, frame.periodic = self._box, np.ones(3)
+                yield frame
 
     def _once(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         before: tuple[int | None, float | None] = None, None
@@ -113,8 +175,7 @@ class Trajectory:
             step = self.count if frame.step is None else frame.step
             self.stride = step - self.last_step if self.count == 1 else self.stride
             if self.count and step - self.last_step != self.stride:
-                raise at_line(
-                    frame.line,
+                raise frame.fault(
                     f"uneven frames: the step goes from {self.last_step} to {step}, after intervals of {self.stride}; "
                     f"--skip {self._skip + self.count - (self.count == 2)} leaves out those before",
                 )
@@ -130,12 +191,12 @@ class Trajectory:
 
     def _add_interval(self, frame: Frame, interval: float) -> None:
         if interval < 0 or (self._timed and not math.isclose(interval, self._span / self._timed, rel_tol=0.01)):
-            raise at_line(frame.line, "the time between the frames changes here; use --skip, or cut the file")
+            raise frame.fault("the time between the frames changes here; use --skip, or cut the file")
         self._span, self._timed = self._span + interval, self._timed + 1
 
     def timestep(self, given: float | None) -> float | None:
         """The time for each step, or for each frame if they have no steps."""
         own = self._span / self._timed / self.stride if self._timed and self._own_time else None
         if given and own and not math.isclose(given, own, rel_tol=0.01):
-            raise InputError(f"{self.path}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")
+            raise InputError(f"{self.name}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")
         return given or own

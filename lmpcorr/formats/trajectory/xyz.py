@@ -7,7 +7,7 @@ import numpy as np
 
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.text import at_line
-from lmpcorr.formats.trajectory.frame import Frame, Lines, atom_count, cut_frame
+from lmpcorr.formats.trajectory.frame import Frame, Lines, TextFrame, atom_count, cut_frame
 
 _PAIR = re.compile(r'\b(\w++) *[=:] *("[^"]*"|\'[^\']*\'|\S+)')
 _COMMENT = re.compile(r"Lattice=|Properties=|Timestep[=:]", re.I)
@@ -35,7 +35,9 @@ def _names(properties: str) -> list[str]:
 
 def _frame(comment: str, rows: list[str], line: int) -> Frame:
     keys = {key.lower(): value.strip("\"'") for key, value in _PAIR.findall(comment[:100_000])}
-    frame = Frame(names=_names(keys.get("properties", "species:S:1:pos:R:3")), rows=rows, line=line, listed=True)
+    frame = TextFrame(
+        count=len(rows), names=_names(keys.get("properties", "species:S:1:pos:R:3")), rows=rows, line=line, listed=True
+    )
     if "lattice" in keys:
         frame.box = np.array(re.findall(r"[^\s,\[\]]+", keys["lattice"]), float).reshape(3, 3).T
     if "origin" in keys:

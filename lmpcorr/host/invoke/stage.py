@@ -19,6 +19,15 @@ from lmpcorr.host.plan import IDLE, Staged, Staging, Value
 Arrays = list[NDArray[Any]]
 #: Makes one number of a row, such that two different rows practically never give the same.
 _MIXING = np.array([0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x1D8E4E27C47D124F])
+#: These values are copied as LAMMPS's whole arrays.
+_WHOLE_ARRAYS = {"vx vy vz": ["v"], "x y z image": ["x", "image"], "x y z image vx vy vz": ["x", "image", "v"]}
+
+
+def _joined(arrays: Arrays) -> NDArray[Any]:
+    """Return one sample's arrays side by side. If there are several, they begin with the positions and the images."""
+    if len(arrays) == 1:
+        return arrays[0]
+    return np.hstack([with_images(*arrays[:2]), arrays[2]]) if len(arrays) > 2 else with_images(*arrays)
 
 
 class Stage:
@@ -26,7 +35,7 @@ class Stage:
         self._atoms, self._box, self._staging = Atoms(lammps), Box(lammps), staging
         self._bit, self._wanted = np.uint32(bit).astype(np.int32), values
         self._names = ["id", *["molecule"] * staging.molecules, *["mask"] * (bit != 1)]
-        self._arrays = {"vx vy vz": ["v"], "x y z image": ["x", "image"]}.get(" ".join(map(str, values)), [])
+        self._arrays = _WHOLE_ARRAYS.get(" ".join(map(str, values)), [])
         # LAMMPS moves its arrays only when they grow, unless Kokkos sorts them.
         self._nmax, self._nlocal = (c_int.from_address(lammps.address(name)) for name in ("nmax", "nlocal"))
         self._fleeting, self._room = lammps.setting("kokkos_active") == 1, 0
@@ -100,7 +109,7 @@ class Stage:
             slots, own, places = slots[: len(slots) - len(ids)], slots[len(slots) - len(ids) :], np.full(len(rows), -1)
             places[own], since[own], counts[start:end] = np.arange(len(ids)), start, len(ids)
             for row, arrays in zip(values[start:end], self._samples[start:end] * bool(len(ids)), strict=False):
-                (with_images(*arrays) if len(arrays) > 1 else arrays[0]).take(places, 0, row, "clip")
+                _joined(arrays).take(places, 0, row, "clip")
             values[start:end, (places < 0).nonzero()[0]], end = 0, start
         before, self._routes = self._routes, rows.tobytes() + (since == IDLE).tobytes()
         return Staged(rows, since, counts, np.array(self._boxes), values, before != self._routes)

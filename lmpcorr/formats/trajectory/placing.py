@@ -6,7 +6,6 @@ import numpy as np
 
 from lmpcorr.analysis.unwrapping import flip_between
 from lmpcorr.core.arrays import Floats
-from lmpcorr.formats.reading.text import at_line
 from lmpcorr.formats.trajectory.frame import Frame
 from lmpcorr.formats.trajectory.selection import Selection
 
@@ -14,6 +13,8 @@ from lmpcorr.formats.trajectory.selection import Selection
 _NEAREST = 0.4
 #: An XYZ file does not say whether it is wrapped. It is not if its atoms spread over this many boxes.
 _SPREAD = 1.5
+#: Without a box, no move is long enough to be taken for a jump.
+_NO_BOX = 1e60 * np.eye(3, 4)
 
 
 def _respelled(frame: Frame) -> None:
@@ -31,10 +32,15 @@ def _patterns(frame: Frame) -> list[str]:
     if any(map(frame.has, ("z", "zs", "zu", "zsu"))):
         have = [each for each in have if frame.has(each.format("z"))]
     if not have:
-        raise at_line(frame.line, "this frame has no positions of one kind; dump x y z ix iy iz, or xu yu zu")
+        raise frame.fault("this frame has no positions of one kind; dump x y z ix iy iz, or xu yu zu")
     if frame.has("ix", "iy") and (frame.has("iz") or not frame.has(have[0].format("z"))):
         return [have[0], "i{}"]
     return [each for each in have if "u" not in each][:1] + [each for each in have if "u" in each][:1]
+
+
+def position_columns(frame: Frame) -> list[str]:
+    """Return the names of the columns that the positions are taken from."""
+    return [pattern.format(axis) for pattern in _patterns(frame) for axis in "xyz"]
 
 
 class Placing:
@@ -63,34 +69,42 @@ class Placing:
             images = (np.rint(cells) if len(found) > 1 else np.floor(cells)) * frame.periodic
         return found[-1] - images @ box.T, images
 
+    @staticmethod
+    def has_box(frame: Frame) -> bool:
+        """Return whether a frame has a box with a volume."""
+        return frame.box is not None and bool(np.linalg.det(frame.box))
+
     def place(self, frame: Frame) -> tuple[Floats, Floats, Floats]:
         """Return the positions and the image flags, each (atoms, 3), and the box's edges with its corner, (3, 4)."""
-        edges = frame.box if frame.box is not None and abs(np.linalg.det(frame.box)) > 0 else None
+        edges = frame.box if self.has_box(frame) else None
         x, images = self._placed(frame, edges)
-        if edges is not None:
-            box = np.column_stack([edges, np.zeros(3) if frame.origin is None else frame.origin])
-        elif self._before:
-            box = self._before[2]
-        else:
-            # A stand-in, which gives the size of the system.
-            box = np.column_stack([np.diag(np.ptp(x, axis=0) + 1e-9), np.zeros(3)])
+        box = (
+            _NO_BOX
+            if edges is None
+            else np.column_stack([edges, np.zeros(3) if frame.origin is None else frame.origin])
+        )
         old, old_images, old_box = self._before or (x, np.zeros_like(x), box)
-        if images is None:
-            cells = self._crossings(frame, x - old, box[:, :3], edges is not None)
+        if edges is None:
+            self._check_unwrapped(frame, x, old)
+            images = old_images
+        elif images is None:
+            cells = self._crossings(frame, x - old, edges)
             images = np.linalg.solve(flip_between(old_box[:, :3], box[:, :3]), old_images.T).T - cells
         self._before, self.deep = (x, images, box), self.deep or bool((x[:, 2] != old[:, 2]).any())
         return self._before
 
-    def _crossings(self, frame: Frame, moves: Floats, edges: Floats, boxed: bool) -> Floats:
+    @staticmethod
+    def _check_unwrapped(frame: Frame, x: Floats, old: Floats) -> None:
+        """Refuse positions that were wrapped into a box that is not known."""
+        parts = np.abs(x - old) / (np.ptp(x, axis=0) + 1e-9) * frame.periodic
+        if parts.max() > max(0.5, 12 * np.median(parts)):
+            raise frame.fault("atoms jump across the system, and it has no box; give --box, or a file with Lattice")
+
+    def _crossings(self, frame: Frame, moves: Floats, edges: Floats) -> Floats:
         """Return the whole edges in each atom's move."""
         parts = moves @ np.linalg.inv(edges).T * frame.periodic
-        if not boxed:
-            if np.abs(parts).max() > max(0.5, 12 * np.median(np.abs(parts))):
-                raise at_line(frame.line, "atoms jump across the system, and it has no box; give a file with Lattice")
-            return np.zeros_like(parts)
         if (far := np.abs(parts - (cells := np.rint(parts))).max()) > _NEAREST:
-            raise at_line(
-                frame.line,
+            raise frame.fault(
                 f"an atom has moved {far:.0%} of the box or more, so the frames are too far apart to unwrap without "
                 "image flags; dump ix iy iz too, or more often",
             )

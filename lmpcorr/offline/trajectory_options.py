@@ -1,0 +1,76 @@
+"""The options of the work on a trajectory, as Python gives them, and once they are checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpcorr.core.arrays import Floats, check_choice, check_integer
+from lmpcorr.errors import InputError
+from lmpcorr.formats.trajectory.selection import Choice
+from lmpcorr.offline.arguments import Words, listed, positive, words_of
+
+
+class AtomOptions(TypedDict, total=False):
+    """The options that only a trajectory has, with the commands' names. None is the same as not to give one."""
+
+    types: Words | None
+    per: str | None
+    drift: str | None
+    frame: Words | None
+    masses: Sequence[float] | None
+    #: The lengths of the edges, or the three edges as rows, for frames that have no box.
+    box: ArrayLike | None
+
+
+class Options(AtomOptions, total=False):
+    """Those, and the ones that a trajectory shares with a table."""
+
+    skip: int | None
+    dimension: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The options, checked."""
+
+    choice: Choice
+    skip: int
+    #: The edges as columns.
+    box: Floats | None
+
+
+def _box(given: ArrayLike | None) -> Floats | None:
+    if given is None:
+        return None
+    try:
+        numbers = np.array(given, float)
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    edges = np.diag(numbers) if numbers.shape == (3,) else numbers.T
+    is_box = edges.shape == (3, 3) and (np.abs(edges) < 1e50).all() and np.linalg.det(edges)
+    if not is_box or (numbers.ndim == 1 and numbers.min() < 0):
+        raise InputError("--box needs three lengths above 0, or in Python three edges as the rows of an array")
+    return edges
+
+
+def settings_of(options: Options) -> Settings:
+    """Return the options, checked. An unknown one is an error."""
+    for name in options:
+        check_choice("option", name, list(Options.__annotations__))
+    drift, frame, dimension = options.get("drift"), words_of("frame", options.get("frame")), options.get("dimension")
+    if drift and frame:
+        raise InputError(f"--frame takes the place of --drift {drift}; give one of them")
+    if dimension not in (None, 2, 3):
+        raise InputError(f"--dimension is 2 or 3, not {dimension!r}")
+    choice = Choice(
+        types=tuple(words_of("types", options.get("types"))),
+        per=check_choice("per", options.get("per") or "atom", ("atom", "molecule")),
+        drift=drift and check_choice("drift", drift, ("keep", "subtract")),
+        frame=tuple(frame),
+        masses=tuple(positive("each of masses", mass) for mass in listed(options.get("masses"))),
+        dimension=dimension,
+    )
+    return Settings(choice, check_integer("--skip", options.get("skip") or 0, 0), _box(options.get("box")))

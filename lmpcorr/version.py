@@ -1,0 +1,3 @@
+"""The version of lmpcorr."""
+
+__version__ = "0.1.0"
