@@ -1,20 +1,17 @@
 """lmpcorr autocorrelation: correlation functions of the columns of a file."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 import numpy as np
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, count, emit, table_text
-from lmpcorr.core.arrays import Floats
-from lmpcorr.core.average import Formula
-from lmpcorr.core.series import ENOUGH, WINDOW, autocorrelation, msd, statistics
-from lmpcorr.errors import InputError, prefixed
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, count, emit, table_text
+from lmpcorr.errors import InputError
 from lmpcorr.formats.correlation import FUNCTION_TITLE, ROW_TITLE
-from lmpcorr.formats.reading.columns import select
 from lmpcorr.formats.reading.labels import clocks, is_step
-from lmpcorr.formats.reading.table import Table, around_mean, check_finite, skipped, spacing
-from lmpcorr.offline.tables import check_series, chosen, noted_table
+from lmpcorr.formats.reading.table import skipped, spacing
+from lmpcorr.offline.arguments import check_output
+from lmpcorr.offline.autocorrelation import Function, correlated_columns
+from lmpcorr.offline.tables import noted_table
 
 _FLAGS = {
     "-a": "sum the absolute value of the function for tau",
@@ -57,82 +54,23 @@ def _parse(words: list[str]) -> Namespace:
     return options
 
 
-def _rows(options: Namespace, total: int, remarks: Remarks) -> range:
-    n = total - options.start
-    if n < 1:
-        raise InputError(f"STARTTIME {options.start} is beyond the data; there are {total} rows")
-    if options.f and not options.e and (cut := n % (16384 if n > 10**6 else 256 if n > 10240 else 1)):
-        n -= cut
-        remarks.say(f"-f cuts the last {cut} rows off, which leaves {n}")
-    if options.maxtime >= n:
-        raise InputError(f"MAXTIME {options.maxtime} is beyond the data; {n} rows are left, so use at most {n - 1}")
-    return range(options.start, options.start + n)
-
-
-def _describe(name: str, table: Table, index: int, maxtime: int | None, remarks: Remarks) -> None:
-    """`maxtime` is None if the options ask for no tau."""
-    found = statistics(column := np.ascontiguousarray(around_mean(table, index)))
-    if bounds := table.periodic.get(table.names[index]):
-        circular = Formula("true", {0: bounds}).of_blocks(column[None, :, None], np.zeros((1, len(column))))
-        found = replace(found, mean=float(circular[0, 0]))
-    line = f"{name}: mean = {found.mean:.12g} +- {found.error:.4g}, effective samples = {found.effective:.6g}"
-    if maxtime is not None:
-        line += f", automatic tau = {found.tau:.6g} (window {found.window})"
-    remarks.say(f"{line}, of {len(column)} rows")
-    if found.too_short:
-        remarks.warn(
-            f"{name}: the series is too short, or drifts, so its error is too small; "
-            f"it should span {ENOUGH} correlation times"
-        )
-    if maxtime is not None and 2 * maxtime < found.window:
-        remarks.warn(f"{name}: MAXTIME {maxtime} is too short for tau; use {WINDOW} tau, about {found.window}")
-
-
-def _functions(options: Namespace, table: Table, remarks: Remarks) -> tuple[list[str], Floats]:
-    rows = _rows(options, len(table.data), remarks)
-    check_series(table, remarks, rows.start)
-    if options.c is None:
-        pairs = [(i, i) for i in chosen(table, options.columns)]
-    else:
-        # A name may have a colon of its own.
-        splits = [(options.c[:i], options.c[i + 1 :]) for i, letter in enumerate(options.c) if letter == ":"]
-        words = max(splits, key=lambda pair: sum(word in table.names for word in pair))
-        early, late = (select(table.names, [word]) for word in words)
-        pairs = [(i, j) for i in early for j in late]
-    check_finite(table, sorted({i for pair in pairs for i in pair}), rows)
-    table = replace(table, data=table.data[rows.start : rows.stop])
-    titles = [f"column {name}" if name == str(i) else name for i, name in enumerate(table.names)]
-    functions, normalised = np.empty((options.maxtime + 1, len(pairs))), not (options.u or options.m)
-    for function, (i, j) in zip(functions.T, pairs, strict=True):
-        title = titles[i] if i == j else f"{titles[i]} with {titles[j]}"
-        column, other = np.ascontiguousarray(around_mean(table, i)), None if i == j else around_mean(table, j)
-        bounds = table.periodic.get(table.names[i])
-        with prefixed(title):
-            if options.m:
-                path = np.unwrap(column, period=bounds[1] - bounds[0]) if bounds else column
-                function[:] = msd(path, options.maxtime)
-            else:
-                flags = {"normalize": normalised, "subtract": not options.x}
-                function[:] = autocorrelation(column, options.maxtime, other=other, **flags)
-        if normalised:
-            remarks.say(f"{title}: tau = {0.5 + (np.abs(function) if options.a else function)[1:].sum():.12g}")
-        if np.isnan(function[0]):
-            remarks.warn(f"{title}: a constant cannot be normalised, so the function is nan; -u gives it as it is")
-        for k in dict.fromkeys((i, j)):
-            _describe(titles[k], table, k, options.maxtime if normalised else None, remarks)
-    names = ["_".join(name.split()) for name in table.names]
-    names = [f"column{name}" if name.isdigit() else name for name in names]
-    return [names[i] if i == j else f"{names[i]}*{names[j]}" for i, j in pairs], functions
-
-
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
     check_output(options.o, options.file)
+    function = Function(
+        maxtime=options.maxtime,
+        difference=options.m,
+        subtract=not options.x,
+        normalize=not options.u,
+        absolute=options.a,
+    )
+    trim = options.f and not options.e
     with remarks.about(options.file), remarks.open(options.file) as content:
-        table = noted_table(content, remarks, options.run, options.columns, options.periodic)
-        names, functions = _functions(options, table := skipped(table, options.skip), remarks)
-    what = "mean squared difference" if options.m else "mean product" if options.x else "covariance"
-    header = f"{FUNCTION_TITLE}{'' if options.u or options.m else 'normalised '}{what}"
+        table = skipped(noted_table(content, remarks, options.run, options.columns, options.periodic), options.skip)
+        names, functions = correlated_columns(
+            table, function, remarks, start=options.start, trim=trim, columns=options.columns, cross=options.c
+        )
+    header = FUNCTION_TITLE + function.title
     usual, uneven = spacing(table, options.start)
     if usual and not uneven:
         clock = clocks(table.names)[0]

@@ -3,20 +3,13 @@
 import os
 import warnings
 from argparse import Namespace
-from typing import Any
 
-from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, check_output, reading
+from lmpcorr.cli.files import FILE_HELP, Parser, Remarks
 from lmpcorr.core.arrays import check_number
 from lmpcorr.errors import InputError
-from lmpcorr.formats.reading.read import tables_of
-from lmpcorr.formats.reading.table import Table, skipped
-from lmpcorr.formats.report import is_report, read_report
-from lmpcorr.formats.response import TITLE as RESPONSE_TITLE
-from lmpcorr.offline.tables import check_series, chosen, noted_table, unit_style
+from lmpcorr.offline.arguments import check_output
+from lmpcorr.offline.plot import file_figure
 from lmpcorr.plots.canvas import label, save
-from lmpcorr.plots.report import report_figure
-from lmpcorr.plots.response import response_figure
-from lmpcorr.plots.tables import curves_of, table_figure
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -43,33 +36,12 @@ def _parse(words: list[str]) -> Namespace:
     return options
 
 
-def _figure(options: Namespace, table: Table, remarks: Remarks) -> Any:
-    columns, most = curves_of(table)
-    columns = chosen(table, options.columns) if options.columns else columns
-    if len(columns) > most:
-        remarks.warn(f"drawing the first {most} of {len(columns)} columns; --columns chooses others")
-    if table.kind == "series":
-        check_series(table, remarks)
-    title, units = os.path.basename(options.file), unit_style(table, options.units)
-    return table_figure(table, title, columns[:most], options.timestep, units)
-
-
 def main(words: list[str]) -> int:
     options, remarks = _parse(words), Remarks()
-    with remarks.about(options.file), reading(options.file) as content:
+    wanted = {name: getattr(options, name) for name in ("run", "skip", "columns", "periodic", "timestep", "units")}
+    with remarks.about(options.file), remarks.open(options.file) as content:
         check_output(options.o, options.file)
-        if is_report(content):
-            if options.skip:
-                raise InputError("a report has no rows for --skip; give that to lmpcorr transport")
-            figure = report_figure(read_report(content))
-        elif RESPONSE_TITLE.encode() in content.head[:64] and options.run in (None, "all"):
-            blocks = [skipped(table, options.skip) for table in tables_of(content)]
-            if not blocks:
-                raise InputError("it has no rows yet; run for longer")
-            figure = response_figure(os.path.basename(options.file), blocks)
-        else:
-            table = noted_table(content, remarks, options.run, options.columns, options.periodic)
-            figure = _figure(options, skipped(table, options.skip), remarks)
+        figure = file_figure(content, os.path.basename(options.file), remarks, **wanted)
     if options.title is not None:
         figure.suptitle(label(options.title, 68))
     # matplotlib warns of each letter that its font lacks.
