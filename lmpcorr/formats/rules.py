@@ -14,7 +14,7 @@ from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report, Species, SpectrumCurves, TraceCurves
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
-from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.replica import Replica, StateTrace
 from lmpcorr.core.units import UNITS
 from lmpcorr.formats.schema import require
 
@@ -119,6 +119,20 @@ def _relaxation(function: Relaxation) -> None:
     _counts("weights", function.weights)
 
 
+def _state_trace(trace: StateTrace) -> None:
+    _positive(trace, "block", "samples")
+    _same_length(trace, "temperature", "volume")
+    count = len(trace.volume)
+    require(
+        trace.samples // trace.block == count, f"{trace.samples} samples in blocks of {trace.block} are not {count}"
+    )
+    for name in ("temperature", "volume"):
+        # The samples behind the last block are not in the trace, and may have any share of the whole run's mean.
+        values = getattr(trace, name)
+        fits = all(value >= 0 for value in values) and sum(values) * trace.block <= 1.001 * trace.samples
+        require(fits, f"{name} is not relative to its mean")
+
+
 def _unit_style(record: Replica | Report) -> None:
     require(record.units is None or record.units in UNITS, "units is no unit style of LAMMPS")
     require(record.dimension in (None, 2, 3), f"dimension is {record.dimension}, not 2 or 3")
@@ -208,6 +222,7 @@ RULES: dict[type, Callable[[Any], None]] = {
     Replica: _replica,
     Report: _report,
     Species: _species,
+    StateTrace: _state_trace,
     SpectrumCurves: _spectrum_curves,
     TraceCurves: lambda curves: _same_length(curves, "time", "running_mean"),
 }

@@ -15,7 +15,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
-from lmpcorr.core.estimation.replica import steadiness
+from lmpcorr.core.estimation.replica import StateTrace, steadiness
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.plan import Value, helper_id
@@ -202,7 +202,20 @@ class StatePoint(Part):
             "setup": {"atoms": self._lammps.lmp.get_natoms()},
             "checks": checks,
             "measured": float(measured),
+            "trace": self._trace(),
         }
+
+    def _trace(self) -> StateTrace | None:
+        """Return the block means over the whole run's, which are the same for any thermometer with a fixed ratio."""
+        series = self._series
+        if not series.count:
+            return None
+        relative = np.divide(series.rows, series.mean, out=np.ones_like(series.rows), where=series.mean > 0)
+        temperature, volume = relative.round(7).T.tolist()
+        given = isinstance(self._given, float)
+        return StateTrace(
+            block=series.block, samples=series.count, temperature=temperature, volume=volume, temperature_given=given
+        )
 
     def state(self) -> State:
         return {"state_point": self._series.state(), "thermometers": self._sums, "padded": self._padded}

@@ -64,6 +64,10 @@ class Flux:
             return self
         return self.combined(np.kron(np.eye(1 + self.currents), weights).astype(float))
 
+    def without_first(self, nrows: int) -> Flux:
+        """Return the flux without its first rows."""
+        return replace(self._with(self.rows[nrows:]), samples=self.samples - nrows * self.block)
+
     def combined(self, matrix: Floats) -> Flux:
         return self._with(self.rows @ matrix)
 

@@ -18,6 +18,8 @@ from lmpcorr.errors import InputError
 
 #: How far a replica may be from the mean of all.
 _TOLERANCES = {"temperature": 0.05, "volume": 0.02}
+#: The names of the checks that `steadiness` makes.
+STEADINESS = tuple(f"relative {name} {what}" for name in _TOLERANCES for what in ("drift", "range"))
 
 
 def steadiness(temperatures: Floats, volumes: Floats) -> list[Check]:
@@ -37,6 +39,26 @@ def steadiness(temperatures: Floats, volumes: Floats) -> list[Check]:
             at_most(f"relative {name} range", float(np.ptp(blocks)), max(0.1, 12 * scatter), advice),
         ]
     return checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateTrace:
+    """The course of a run's temperature and volume, from which the state point of a later part can be taken."""
+
+    #: The raw samples in each block of time, and in the whole run. A last block that is not full is left out.
+    block: int
+    samples: int
+    #: The mean of each block, divided by the mean of the whole run.
+    temperature: list[float]
+    volume: list[float]
+    #: Whether the user has given the temperature as a number, which then holds for every part.
+    temperature_given: bool
+
+    def last(self, samples: int) -> tuple[Floats, Floats]:
+        """Return the temperatures and the volumes of the blocks within the last `samples`; of one block at least."""
+        first = math.ceil(max(self.samples - samples, 0) / self.block)
+        first = min(first, len(self.volume) - 1)
+        return np.array(self.temperature[first:]), np.array(self.volume[first:])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,6 +97,8 @@ class Replica:
     flux_given: bool = False
     #: For a mixture whose currents are to be taken against some of its species: 1 for each of those, and else 0.
     frame: Sequence[int] | None = None
+    #: From a fix; the series of early releases lack it.
+    trace: StateTrace | None = None
 
 
 def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
