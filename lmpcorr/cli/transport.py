@@ -44,6 +44,7 @@ def _parse(words: list[str]) -> Namespace:
     add("--json", action="store_true", help="print the whole report as JSON")
     trajectories.add_options(parser)
     options = parser.parse_intermixed_args(words)
+    options.currents = [[words] for words in options.currents]
     options.tail = options.tail == "yes"
     options.norm = options.norm and options.norm == "yes"
     return options

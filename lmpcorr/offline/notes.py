@@ -13,8 +13,14 @@ from lmpcorr.formats.reading.text import Content, opened
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 #: An option as a command spells it, with its value if that follows.
-_OPTION = re.compile(r"(?<![^\s(])--([a-z]+)\b(?![-./])(?: (yes|no|all|keep|subtract|N|\d+)\b)?")
-_VALUES = {"yes": "True", "no": "False", "all": "'all'", "keep": "'keep'", "subtract": "'subtract'", None: ""}
+_OPTION = re.compile(r"(?<![^\s(])--([a-z]+)\b(?![-./:])( must| yes| no| all| keep| subtract| N| \d+)?\b")
+_VALUES = {"yes": "True", "no": "False", "all": "'all'", "keep": "'keep'", "subtract": "'subtract'"}
+
+
+def _as_keyword(option: re.Match[str]) -> str:
+    """Return an option as Python spells it. In "--temp must be ...", the name needs no mark."""
+    name, value = option[1], (option[2] or "").strip()
+    return f"{name} must" if value == "must" else f"{name}={_VALUES.get(value, value)}"
 
 
 class Notes:
@@ -67,7 +73,7 @@ class Notes:
 
     def spelled(self, text: str) -> str:
         """Return `text` with its options as this user writes them."""
-        return _OPTION.sub(lambda option: f"{option[1]}={_VALUES.get(option[2], option[2])}", text)
+        return _OPTION.sub(_as_keyword, text)
 
     def open(self, path: str) -> AbstractContextManager[Content]:
         """Open a user's file. A command shows its progress."""

@@ -29,7 +29,7 @@ def transport(
     property: str,
     *files: Path | Sequence[Path],
     columns: Words | None = None,
-    currents: Sequence[Words] = (),
+    currents: Sequence[Sequence[str | int]] = (),
     run: int | str | None = None,
     skip: int = 0,
     timestep: float | None = None,
@@ -68,6 +68,10 @@ def transport(
     types, masses, per, drift, frame, box: for diffusion from a trajectory, as in `lmpcorr.trajectory`.
     notes: takes the remarks on what was read. By default they go to the logger "lmpcorr" and to Python's warnings.
     """
+    if not isinstance(notes, Notes | None):
+        raise InputError(f"notes must be a lmpcorr.offline.notes.Notes, not {notes!r:.40}")
+    if not all(isinstance(each, list | tuple | range | np.ndarray) for each in listed(currents)):
+        raise InputError("currents must be a list of lists, with the columns of one current in each")
     notes = notes or Notes()
     with notes.spelling_errors():
         options = TransportOptions(
