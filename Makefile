@@ -43,6 +43,7 @@ lint: .venv/ready
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 
 # Every script runs, whatever becomes of the others. Those that fail and the targets that are missed come last.
 benchmark: $(VENVS)

@@ -13,8 +13,8 @@ import numpy as np
 import lmpcorr
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica
-from lmpcorr.properties import PROPERTIES
-from lmpcorr.properties.base import Choices
+from lmpcorr.properties import PROPERTIES, estimating, wording
+from lmpcorr.properties.runs import Choices
 
 PRESSURE = "compute flux all pressure thermo_temp"
 CURRENT = "".join(f"variable {a} atom q*v{a}\n" for a in "xyz") + "compute j all reduce sum v_x v_y v_z"
@@ -55,7 +55,9 @@ def estimate(name, property, rows):
     units, timestep, nevery, *_, columns = RUNS[name]
     flux = Flux.of_array(property.components(rows[:, columns[property.name]], 3))
     point = {"temperature": rows[:, 1].mean(), "volume": rows[:, 2].mean(), "spacing": timestep * nevery}
-    return property.estimate([Replica(property=property.name, units=units, dimension=3, data=flux, **point)], Choices())
+    return estimating.estimate(
+        property, [Replica(property=property.name, units=units, dimension=3, data=flux, **point)], Choices()
+    )
 
 
 def main(folder="build/materials", *names):
@@ -65,7 +67,9 @@ def main(folder="build/materials", *names):
         rows = samples(name)
         for property in map(PROPERTIES.get, RUNS[name][-1]):
             whole, shares = estimate(name, property, rows), {}
-            print(f"{name}, {len(rows) - 1:,} samples: {property.headline(whole)}", *whole.advice, sep="; ")
+            print(
+                f"{name}, {len(rows) - 1:,} samples: {wording.headline(property.title, whole)}", *whole.advice, sep="; "
+            )
             for length in 2 ** np.arange(9, int(np.log2(len(rows)))):
                 starts = np.linspace(0, len(rows) - length, min(2 * len(rows) // length - 1, 100)).astype(int)
                 found = [estimate(name, property, rows[start : start + length]) for start in starts]

@@ -10,7 +10,7 @@ from measure import report, start  # isort: skip
 
 from lmpcorr.core.estimation.isotropy import AGREEMENT_CHECK
 from lmpcorr.fixes import transport
-from lmpcorr.properties import base, self_diffusion
+from lmpcorr.properties import estimators, self_diffusion
 
 #: The steps of a window, the number of windows, and each property's Nevery and keywords.
 RUNS = {
@@ -47,7 +47,10 @@ class Clock:
 def main(names):
     watch = transport.SetupWatch
     clock = Clock(
-        (watch, "add"), (watch, "conditions"), (base, "agreement_of_fluxes"), (self_diffusion, "agreement_of_values")
+        (watch, "add"),
+        (watch, "conditions"),
+        (estimators, "agreement_of_fluxes"),
+        (self_diffusion, "agreement_of_values"),
     )
     windows, spoilt = 0, 0
     for name in names or RUNS:

@@ -14,7 +14,6 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.formats.output import encode, replacing, rows_text
 from lmpcorr.formats.reading.text import Content, opened
-from lmpcorr.offline.arguments import check_output as check_output
 from lmpcorr.offline.notes import Notes
 
 FILE_HELP = "a table, COLVAR, .xvg, .npy or LAMMPS file, which may be compressed; STDIN or - for standard input"

@@ -7,11 +7,12 @@ from argparse import Namespace
 from lmpcorr.cli import trajectories
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, count, emit
 from lmpcorr.core.correlation.correlator import MEANS
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.report import Report
 from lmpcorr.formats.report import report_json
 from lmpcorr.offline.transport import transport
 from lmpcorr.properties import PROPERTIES, property_of
-from lmpcorr.properties.base import AXES
+from lmpcorr.properties.runs import AXES
+from lmpcorr.properties.wording import details, headline
 
 
 def _parse(words: list[str]) -> Namespace:
@@ -62,9 +63,9 @@ def main(words: list[str]) -> int:
     options, remarks = vars(_parse(words)), Remarks()
     property, files, as_json = property_of(options.pop("property")), options.pop("files"), options.pop("json")
     estimate = transport(property.name, files, notes=remarks, **options)
-    report = Report.of_dict(estimate.report)
+    report = estimate.typed_report
     emit([report_json(report) if as_json else _text(report)])
-    text = "\n    ".join([property.headline(report), *property.details(report, True)])
+    text = "\n    ".join([headline(property.title, report), *details(report, True)])
     # The checks name the fix's keywords.
     remarks.say(re.sub(r"\b(add|give|or|with) (?=(frame all|drift (keep|subtract)|axes)\b)", r"\1 --", text))
     remarks.show()

@@ -5,9 +5,11 @@ import dataclasses
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, check_choice, check_number
-from lmpcorr.core.estimation.estimate import Estimate, Report
+from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.greenkubo import LARGEST, least_error
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Author
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.formats.output import encode, replace, replacing
 from lmpcorr.formats.replica import replica_text
@@ -16,11 +18,15 @@ from lmpcorr.formats.response import response_text
 from lmpcorr.host.plan import VOLUME, Plan
 from lmpcorr.host.values import Resolver
 from lmpcorr.properties import PROPERTIES, check_keywords
-from lmpcorr.properties.base import AXES, Choices, Recipe
+from lmpcorr.properties.assumptions import FLOWS
+from lmpcorr.properties.base import Recipe
+from lmpcorr.properties.estimating import estimate
+from lmpcorr.properties.runs import AXES, Choices
 from lmpcorr.sampling.arguments import FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
 from lmpcorr.sampling.diffusion_paths import DiffusionPaths
 from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Following
 from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.flow import Flow
 from lmpcorr.sampling.gauges import FluxGauge
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.setup import SetupWatch
@@ -87,12 +93,13 @@ class Transport:
             return property.recipe(survey(fix), flux, options["species"])
 
         recipe = revise()
-        fix.needs_velocities = bool(property.kinetic and recipe.values and not flux)
-        self._table = options.get(property.table)
+        fix.needs_velocities = recipe.needs_velocities
+        self._table = options[property.response.keyword] if property.response else None
         gauge = FluxGauge(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
         self._gauge, self._paths, self._setup = gauge, paths, SetupWatch(fix)
+        self._flow = Flow(fix) if FLOWS in property.assumptions else None
         self._names, self._flux_given = gauge.names if gauge else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
         self._choices.directions(min(gauge.width, dimension) if gauge else dimension)
@@ -102,7 +109,7 @@ class Transport:
         self._progress = Progress(fix, property, options["until"], options["verbose"] == "yes")
         if (goal := options["until"]) and gauge and gauge.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
-        elif goal and gauge and not property.baseline and goal < (least := least_error(gauge.width)):
+        elif goal and gauge and not property.estimator.baseline and goal < (least := least_error(gauge.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
             self._progress.hopeless = True
         self.plan = Plan(
@@ -118,7 +125,7 @@ class Transport:
             **(paths.sampled if paths else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, self._setup, *(each for each in (gauge, paths) if each), self._progress]
+        self.parts = [point, self._setup, *(each for each in (self._flow, gauge, paths) if each), self._progress]
 
     def take(self, samples: Floats, steps: range) -> None:
         if not (sound := np.abs(samples) < LARGEST).all():
@@ -130,6 +137,8 @@ class Transport:
                 "so there can be no estimate; find the cause, such as too large a timestep"
             )
         self._point.add(samples[:, :2], steps, self._setup.add(len(steps)))
+        if self._flow:
+            self._flow.mark(self._point.count)
         if self._gauge:
             self._gauge.add(samples[:, self._flux_column :], steps)
         if self._paths:
@@ -140,7 +149,8 @@ class Transport:
 
     def _fit(self, step: int) -> Report:
         fields = self._point.fields()
-        fields |= {"conditions": self._setup.conditions(), "flux_given": self._flux_given}
+        conditions = dataclasses.replace(self._setup.conditions(), overlap=self._flow.overlap() if self._flow else None)
+        fields |= {"conditions": conditions, "flux_given": self._flux_given}
         for source in (self._gauge, self._paths):
             fields = source.fields(fields) if source else fields
         replica = Replica(property=self._property.name, **fields)
@@ -148,13 +158,14 @@ class Transport:
         def on_root() -> dict[str, object]:
             if path := self._options["series"]:
                 self._write_series(path, replica)
-            report = self._property.estimate([replica], self._choices)
-            if self._table:
-                blocks = self._property.tabulate([replica], self._choices)
-                replace(self._table, response_text(blocks, report.converged))
+            property = self._property
+            report = estimate(property, [replica], self._choices)
+            if self._table and property.response:
+                tables = property.response.tabulate(property.runs([replica], self._choices), property.layout)
+                replace(self._table, response_text(tables, report.converged))
             return report.as_dict()
 
-        return dataclasses.replace(Report.of_dict(self._fix.ranks.on_root(on_root)), fix=self._fix.id, step=step)
+        return Report.of_dict(self._fix.ranks.on_root(on_root)).with_sections(Author(self._fix.id, step))
 
     def _write_series(self, path: str, replica: Replica) -> None:
         with replacing(path) as file:
@@ -162,4 +173,4 @@ class Transport:
 
     def _write_report(self, result: Estimate) -> None:
         if path := self._options["file"]:
-            replace(path, report_json(Report.of_dict(result.report)))
+            replace(path, report_json(result.typed_report))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.lammps_names import Value, helper_id
 from lmpcorr.core.records import DIRECTIONS, Values, with_total
 from lmpcorr.host.atoms import Members, fingerprint
-from lmpcorr.host.plan import Plan, Value, helper_id
+from lmpcorr.host.plan import Plan
 from lmpcorr.sampling.arguments import Arguments
 from lmpcorr.sampling.atom_stream import changed_group
 from lmpcorr.sampling.fix import Fix

@@ -9,13 +9,13 @@ from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import LARGEST, Flux
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.schema import DamageError, Schema, encoded, require
 from lmpcorr.errors import InputError
 from lmpcorr.formats.output import rows_text
 from lmpcorr.formats.reading.headers import SERIES_TITLE
 from lmpcorr.formats.reading.table import Table, check_finite
 from lmpcorr.formats.reading.text import shown
 from lmpcorr.formats.rules import RULES
-from lmpcorr.formats.schema import DamageError, Schema, encoded, require
 
 VERSION = 1
 _SCHEMA = Schema(RULES)

@@ -5,16 +5,15 @@ import math
 from typing import Any
 
 from lmpcorr.core.arrays import State
-from lmpcorr.core.estimation.estimate import Quantity, Report
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.schema import DamageError, Schema, require
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.text import Content
 from lmpcorr.formats.rules import RULES
-from lmpcorr.formats.schema import DamageError, Schema, annotations, require
 
 FORMAT, VERSION = "lmpcorr report", 1
-#: The entries that every report has, and those that are written beside its fields.
+#: The entries that every report has.
 _REQUIRED = ("property", "value", "error", "unit", "checks")
-_DERIVED = ("format", "version", "converged", "advice")
 _SCHEMA = Schema(RULES, allows_unknown=True, null_is_nan=True)
 
 
@@ -62,18 +61,7 @@ def read_report(content: Content) -> Report:
 def _report(entries: State) -> Report:
     for name in _REQUIRED:
         require(name in entries, f"{name} is missing")
-    if entries.get("until") is not None and entries.get("steps_needed") is None:
-        entries["steps_needed"] = math.nan
-    others = [name for name in entries if name not in annotations(Report) and name not in _DERIVED]
-    more = {name: _further(entries[name], json.dumps(name[:30]).strip('"')) for name in others}
-    report = _SCHEMA.record(Report, entries, more=more)
+    report = Report.of_dict(entries, _SCHEMA)
     converged = _SCHEMA.value(bool, entries.get("converged", report.converged), "converged")
     require(converged == report.converged, "converged is at odds with the checks")
     return report
-
-
-def _further(entry: Any, place: str) -> Any:
-    """Return an entry that is no field of a report, with the quantities in it revived."""
-    if isinstance(entry, dict) and entry.keys() == {"value", "error"}:
-        return _SCHEMA.record(Quantity, entry, place)
-    return [_further(item, f"{place}[{i}]") for i, item in enumerate(entry)] if isinstance(entry, list) else entry

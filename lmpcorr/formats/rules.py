@@ -11,12 +11,26 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.estimation.conditions import Conditions, Motion
 from lmpcorr.core.estimation.diffusion import Blocks
-from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report, Species, SpectrumCurves, TraceCurves
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica, StateTrace
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import (
+    Author,
+    Composition,
+    Electrolyte,
+    Interdiffusion,
+    MsdCurves,
+    MsdFit,
+    Quantity,
+    Species,
+    SpectrumCurves,
+    SpectrumFit,
+    Target,
+    TraceCurves,
+)
+from lmpcorr.core.schema import require
 from lmpcorr.core.units import UNITS
-from lmpcorr.formats.schema import require
 
 #: In every unit style, a physical setting is between the inverse of this and this.
 _EXTREME = 1e60
@@ -204,14 +218,22 @@ def _msd_curves(curves: MsdCurves) -> None:
 
 def _report(report: Report) -> None:
     _unit_style(report)
-    _not_negative(report, "error", "volume", "spacing", "samples", "cutoff_frequency", "until", "steps_needed", "step")
+    _not_negative(report, "error", "volume", "spacing", "samples")
     _positive(report, "replicas")
     require(not math.isinf(report.value), "value is infinite")
-    require(report.window is None or len(report.window) == 2, "window is not a first and a last lag")
+    species = section.species if (section := report.section(Composition)) else []
+    tables = [*matrices.onsager, *matrices.maxwell_stefan] if (matrices := report.section(Interdiffusion)) else []
+    lengths = [len(each) for each in tables] + [len(tables) / 2] * bool(matrices)
+    lengths += [len(ions.transference)] if (ions := report.section(Electrolyte)) else []
+    require(all(length == len(species) for length in lengths), "the matrices do not fit the species")
 
 
 RULES: dict[type, Callable[[Any], None]] = {
+    Author: lambda author: _not_negative(author, "step"),
     Blocks: _blocks,
+    MsdFit: lambda fit: require(len(fit.window) == 2, "window is not a first and a last lag"),
+    SpectrumFit: lambda fit: _not_negative(fit, "cutoff_frequency"),
+    Target: lambda target: _not_negative(target, "until", "steps_needed"),
     Check: _check,
     Conditions: _conditions,
     Motion: _motion,

@@ -3,18 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.errors import InputError
-
-#: The remedy where there is no heat flux, and the name of a check that only compute heat/flux/py makes.
-BY_GRADIENT = "take the conductivity from a run with a temperature gradient"
-UNSOUND = "samples without a right heat flux"
-#: Pair styles from outside LAMMPS that end the run when they are asked for a per-atom virial, so that no test can
-#: find it out; and those that serve a request for the centroid virial alone.
-_NO_VIRIAL, _CENTROID_ONLY = re.compile(r"(nequip|allegro\d*|mace)(/|$)"), re.compile(r"deep(md|spin)(/|$)")
+from lmpcorr.core.lammps_names import Value
 
 
 @dataclass(frozen=True)
@@ -68,73 +61,6 @@ def parse_variables(text: str) -> dict[str, Variable]:
 class Group:
     bit: int
     dynamic: bool
-
-
-@dataclass(frozen=True)
-class HeatFlux:
-    """What a build can do for the heat flux of its present system."""
-
-    #: The force field: the style of each of pair, bond, angle, dihedral, improper and kspace that it may have.
-    styles: Mapping[str, str]
-    #: The pair style, or the parts of a hybrid one.
-    pair_styles: Sequence[str]
-    #: Whether the build has compute heat/flux/py. That gives an exact term to the `local` many-body styles, and by
-    #: other methods to the `others`, such as EAM.
-    compiled: bool = False
-    local: Sequence[str] = ()
-    others: Sequence[str] = ()
-    #: The style of a fix whose forces are in the virial, but which has no centroid virial.
-    without_centroid: str = ""
-    #: Whether a constraint gives its plain virial when asked for the centroid one.
-    outdated: bool = False
-
-    @property
-    def pair_style(self) -> str:
-        return " and ".join(dict.fromkeys(self.pair_styles)) or "none"
-
-    @property
-    def exact(self) -> str:
-        return " and ".join(dict.fromkeys([*self.local, *self.others]))
-
-    @property
-    def has_kspace(self) -> bool:
-        return self.styles.get("kspace", "none") != "none"
-
-    @property
-    def obstacle(self) -> str:
-        """Why a fix's share of the flux cannot be right, and what would work. Finite differences do not reach it."""
-        if self.without_centroid:
-            return f"fix {self.without_centroid} has no centroid virial; use a style that has one, such as rigid/small"
-        return "this LAMMPS has no centroid virial of constraints; use a version from 2022 on" * self.outdated
-
-    def check_virial(self) -> None:
-        """Raise an InputError if a pair style would end the run when the flux asks for its per-atom virial."""
-        for style in self.pair_styles:
-            centroid_only = _CENTROID_ONLY.match(style)
-            if _NO_VIRIAL.match(style) or (centroid_only and (self.has_kspace or not self.compiled)):
-                remedy = "use the plugin route, without kspace, or " * bool(centroid_only)
-                raise InputError(
-                    f"pair style {style} ends the run when it is asked for the per-atom virial, which the heat flux "
-                    f"needs; {remedy}{BY_GRADIENT}, or give the potential's own flux to fix transport/py, with flux"
-                )
-
-
-@dataclass(frozen=True)
-class Value:
-    """One number of a compute (`c`), fix (`f`) or variable (`v`), global or for each atom.
-
-    An attribute of the atoms, such as vx, has no kind, and stands in a plan only with `staging`.
-    """
-
-    kind: str
-    name: str
-    #: Counted from 1.
-    index: tuple[int, ...] = ()
-    #: Whether the index can be checked only when the value is sampled.
-    unchecked: bool = False
-
-    def __str__(self) -> str:
-        return (f"{self.kind}_" if self.kind else "") + self.name + "".join(f"[{i}]" for i in self.index)
 
 
 #: The box's volume, or its area in two dimensions. A variable for it would make the plugin book more computes.
@@ -200,7 +126,3 @@ class Plan:
     checkpoint: int = 0
     #: Whether it keeps the checkpoints of all steps.
     keeps_all: bool = False
-
-
-def helper_id(id: str, role: str) -> str:
-    return f"lmpcorr_{id}_{role}"

@@ -14,10 +14,12 @@ from typing import NoReturn, Protocol
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.heat_flux_support import HeatFlux
+from lmpcorr.core.lammps_names import helper_id
 from lmpcorr.errors import LmpcorrError, RunError
 from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import Group, HeatFlux, Plan, Source, Staged, Variable, helper_id
+from lmpcorr.host.plan import Group, Plan, Source, Staged, Variable
 
 
 def reset_error(before: int, now: int) -> RunError:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+from lmpcorr.core.lammps_names import Value
 from lmpcorr.errors import InputError, choices, prefixed
-from lmpcorr.host.plan import Source, Value, Variable
+from lmpcorr.host.plan import Source, Variable
 from lmpcorr.host.protocol import Host
 
 _VALUE = re.compile(r"([cfv])_(\w+)(?:\[(\d*\*\d*|\d+)\])?(?:\[(\d+)\])?", re.ASCII)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats, State, check_number
 from lmpcorr.core.estimation.greenkubo import Flux
-from lmpcorr.core.estimation.relaxation import Relaxation, relaxation_sums
+from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.replica import Replica, steadiness
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
@@ -16,7 +16,8 @@ from lmpcorr.formats.reading.table import Table, around_mean, check_finite, in_u
 from lmpcorr.offline.notes import Notes
 from lmpcorr.offline.options import TransportOptions
 from lmpcorr.offline.tables import check_series, chosen, normalised, unit_style
-from lmpcorr.properties.base import Property, named
+from lmpcorr.properties.layout import named
+from lmpcorr.properties.response import Response
 
 _STATE = {
     "temp": ("temperature", ("temp", "thermo_temp", "temperature")),
@@ -62,14 +63,14 @@ def _spacing(table: Table, options: TransportOptions, units: Units | None, notes
 
 def _columns(table: Table, options: TransportOptions, taken: list[int]) -> list[int]:
     """Return the columns of the flux. Those that are `taken` hold currents."""
-    state = named(table.names, _STATE["temp"][1] + _STATE["volume"][1]) if options.property.physical else []
+    state = named(table.names, _STATE["temp"][1] + _STATE["volume"][1]) if options.property.si_units else []
     bars = [i for i, name in enumerate(table.names) if name.rstrip("0123456789").endswith(" error")]
     columns = chosen(table, options.columns, state + taken + bars)
-    if own := options.property.columns(table.names, columns, bool(options.columns)):
+    if own := options.property.layout.columns(table.names, columns, bool(options.columns)):
         return own
-    unfit = len(columns) not in options.property.widths or tensors([table.names[i] for i in columns])
-    if not options.columns and (table._echoed is not None or (options.property.physical and unfit)):
-        flux = options.property.flux_text if options.property.physical else "any columns"
+    unfit = len(columns) not in options.property.layout.widths or tensors([table.names[i] for i in columns])
+    if not options.columns and (table._echoed is not None or (options.property.si_units and unfit)):
+        flux = options.property.layout.text
         raise InputError(f"the flux is {flux}; choose it with --columns from {', '.join(table.names[:60])}")
     return columns
 
@@ -92,7 +93,7 @@ def _atoms(table: Table, options: TransportOptions, units: Units) -> int:
         if not (atoms := options.atoms or (table._echoed or {}).get("atoms")):
             raise InputError("--norm yes needs --atoms N, the number of atoms")
         return int(atoms)
-    if options.property.extensive and options.norm is None and normalised(table, units) is not False:
+    if options.property.layout.extensive and options.norm is None and normalised(table, units) is not False:
         raise InputError(
             "thermo output may have divided the flux by the number of atoms, as it does by default in lj units; "
             "give --norm no, or --norm yes --atoms N"
@@ -100,10 +101,10 @@ def _atoms(table: Table, options: TransportOptions, units: Units) -> int:
     return 1
 
 
-def _relaxation(property: Property, components: Floats) -> Relaxation:
+def _relaxation(response: Response, components: Floats) -> Relaxation:
     """Return the correlation function of the flux, from which the table of the response is made."""
-    samples = property.relaxing(components)
-    sums = relaxation_sums(property.nlen, samples.shape[1])
+    samples = components[:, : response.components]
+    sums = response.new_sums(components.shape[1])
     for start in range(0, len(samples), 8192):
         sums.add(samples[start : start + 8192])
     return Relaxation.of(sums)
@@ -119,11 +120,11 @@ def replica_from(table: Table, options: TransportOptions, notes: Notes) -> Repli
     if set(groups[0]) & set(taken):
         raise InputError("a column is both the flux and a current; choose others with --columns and --currents")
     ordered = [by_direction(table.names, each) or [] for each in groups]
-    columns, *others = ordered if all(ordered) and property.flux_kind != "pressure" else groups
+    columns, *others = ordered if all(ordered) and property.layout.measure != "pressure" else groups
     currents = [table.data[:, each] for each in others]
     check_finite(table, columns + taken, range(len(table.data)))
-    units = unit_style(table, options.units) if property.physical else None
-    if property.physical and not units:
+    units = unit_style(table, options.units) if property.si_units else None
+    if property.si_units and not units:
         raise InputError("give --units, the LAMMPS unit style of the options and of the columns that state no unit")
     interval = _spacing(table, options, units, notes)
     unit = units.time_name if units and not units.reduced else ""
@@ -134,7 +135,7 @@ def replica_from(table: Table, options: TransportOptions, notes: Notes) -> Repli
     if not units:
         values = np.column_stack([around_mean(table, i) for i in columns])
         return Replica(**known, units="lj", temperature=1, volume=1, data=Flux.of_array(values, currents))
-    values = in_units(table, columns, property.flux_kind, units) * _atoms(table, options, units)
+    values = in_units(table, columns, property.layout.measure, units) * _atoms(table, options, units)
     temperatures, volumes = (_state(table, options, name, units) for name in _STATE)
     if len(columns) == 6 and not tensors([table.names[i] for i in columns]):
         notes.note("the columns are taken as xx yy zz xy xz yz")
@@ -146,7 +147,9 @@ def replica_from(table: Table, options: TransportOptions, notes: Notes) -> Repli
         temperature=options.temp or check_number("the mean temperature", float(temperatures.mean()), positive=True),
         volume=options.volume or check_number("the mean volume", float(volumes.mean()), positive=True),
         data=Flux.of_array(values, [current[:, :dimension] for current in currents]),
-        relaxation=_relaxation(property, values - centre) if options.response_file() else None,
+        relaxation=_relaxation(property.response, values - centre)
+        if options.response_file() and property.response
+        else None,
         checks=steadiness(temperatures, volumes),
         measured=float(temperatures.mean()) if len(temperatures) else math.nan,
     )

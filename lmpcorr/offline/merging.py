@@ -8,6 +8,7 @@ from lmpcorr.formats.output import replace
 from lmpcorr.formats.response import response_text
 from lmpcorr.offline.notes import Notes
 from lmpcorr.offline.options import TransportOptions
+from lmpcorr.properties.estimating import estimate
 
 
 def estimate_from(named: Mapping[str, Replica], options: TransportOptions, notes: Notes) -> Estimate:
@@ -17,7 +18,8 @@ def estimate_from(named: Mapping[str, Replica], options: TransportOptions, notes
     measured = [replica.measured for replica in replicas if replica.measured > 0]
     if measured and max(measured) > 1.1 * min(measured):
         notes.warn(f"the measured temperatures range from {min(measured):.6g} to {max(measured):.6g}")
-    report = property.estimate(replicas, choices)
-    if path := options.response_file():
-        replace(path, response_text(property.tabulate(replicas, choices), report.converged))
+    report = estimate(property, replicas, choices)
+    if (path := options.response_file()) and property.response:
+        tables = property.response.tabulate(property.runs(replicas, choices), property.layout)
+        replace(path, response_text(tables, report.converged))
     return Estimate.of(report, report.samples)

@@ -9,7 +9,8 @@ from lmpcorr.core.units import UNITS
 from lmpcorr.errors import InputError
 from lmpcorr.offline.arguments import check_flag, is_whole, positive
 from lmpcorr.properties import PROPERTIES, check_keywords
-from lmpcorr.properties.base import AXES, Choices, Property
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.runs import AXES, Choices
 
 #: The words that each of these options takes.
 WORDS = {"mean": MEANS, "axes": AXES}
@@ -79,12 +80,12 @@ class TransportOptions:
 
     def _check_against_property(self) -> None:
         property = self.property
-        for name in ("prefactor",) if property.physical else _PHYSICAL:
+        for name in ("prefactor",) if property.si_units else _PHYSICAL:
             if getattr(self, name) is not None:
-                remedy = "use integral for a factor of your own" if property.physical else "put it all into --prefactor"
+                remedy = "use integral for a factor of your own" if property.si_units else "put it all into --prefactor"
                 raise InputError(f"--{name} does not apply to {property.name}; {remedy}")
-        if self.norm and not property.extensive:
-            names = " and ".join(name for name, each in PROPERTIES.items() if each.extensive)
+        if self.norm and not property.layout.extensive:
+            names = " and ".join(name for name, each in PROPERTIES.items() if each.layout.extensive)
             raise InputError(f"--norm yes is for {names}; drop it")
         given = [name for name in ("axes", "modulus", "spectrum") if getattr(self, name)]
         check_keywords(property, [*given, *self.of_atoms], "--")
@@ -92,5 +93,5 @@ class TransportOptions:
             raise InputError(f"--types, --masses and --box do not apply to {property.name}; they are for diffusion")
         if self.currents and "species" not in property.keywords:
             raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
-        if self.mean == "subtract" and property.baseline:
+        if self.mean == "subtract" and property.estimator.baseline:
             raise InputError(f"--mean subtract would bias the {property.title}; drop it")

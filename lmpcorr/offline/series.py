@@ -23,7 +23,8 @@ def with_options(replica: Replica, options: TransportOptions, notes: Notes) -> R
     for name in (*unused, *options.of_atoms):
         notes.warn(f"--{name} is not used, as this series has its own settings")
     if options.response_file() and not replica.relaxation:
-        raise InputError(f"this series was made without the keyword {options.property.table}; give that to the fix")
+        keyword = "modulus" if options.modulus else "spectrum"
+        raise InputError(f"this series was made without the keyword {keyword}; give that to the fix")
     if options.skip:
         replica = _later_part(replica, options, notes)
     notes.note(f"a series of {replica.property} with a spacing of {replica.spacing:.10g}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.sections import Author
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.table import skipped
 from lmpcorr.formats.reading.text import is_trajectory, opened
@@ -74,6 +75,7 @@ def transport(
         raise InputError("currents must be a list of lists, with the columns of one current in each")
     notes = notes or Notes()
     with notes.spelling_errors():
+        settings_of(cast(Options, of_atoms))
         options = TransportOptions(
             property_of(str(property)),
             columns=words_of("columns", columns),
@@ -100,7 +102,6 @@ def transport(
             raise InputError("there is no file; give the path of a series, a log or a table after the property")
         for path in paths:
             check_output(options.response_file(), path)
-        settings_of(cast(Options, of_atoms))
         with prefixed(paths[0]):
             follows = "per" in options.property.keywords and is_trajectory(paths[0])
         if follows:
@@ -123,7 +124,7 @@ def _replicas_in_tables(paths: Sequence[str], options: TransportOptions, notes: 
                 raise InputError(f"it has the same numbers as {seen[digest]}; replicas must be independent runs")
             seen[digest] = path
             kept = skipped(table, options.skip)
-            saved = replica_of(table) if options.property.physical else None
+            saved = replica_of(table) if options.property.si_units else None
             replicas[path] = with_options(saved, options, notes) if saved else replica_from(kept, options, notes)
     return replicas
 
@@ -135,4 +136,4 @@ def load(path: Path) -> Estimate:
         if not is_report(content):
             raise InputError("this is no JSON report; for a series or a table, use lmpcorr.transport or lmpcorr.read")
         report = read_report(content)
-    return Estimate.of(report, report.samples if report.step is None else report.step)
+    return Estimate.of(report, author.step if (author := report.section(Author)) else report.samples)

@@ -5,32 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from lmpcorr.core.estimation.estimate import MsdCurves, Report, SpectrumCurves, TraceCurves
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import DipoleMean, MsdFit, SpectrumCurves, SpectrumFit
 from lmpcorr.core.units import UNITS
 from lmpcorr.errors import InputError
 from lmpcorr.plots.canvas import label, panels, with_unit
 from lmpcorr.properties import property_of
+from lmpcorr.properties.wording import diffusivities, headline
 
 
 def report_figure(report: Report, ax: Any = None) -> Any:
     if not report.model:
         raise InputError("this report has no estimate yet; run for longer")
-    property, curves = property_of(report.property), report.curves
+    subject = property_of(report.property).title
+    spectrum, slope, dipole = report.section(SpectrumFit), report.section(MsdFit), report.section(DipoleMean)
+    curves = spectrum.curves if spectrum else None
     try:
-        name, title = with_unit(property.title, report.unit), property.headline(report)
+        name, title = with_unit(subject, report.unit), headline(subject, report)
         title = title.replace("^2", "²").replace("uPa", "µPa")
         title = re.sub(r"\)e(-?\d+)", r") × 10\\S\1\\N", title)
-        with panels(1, 2 if isinstance(curves, MsdCurves | SpectrumCurves) else 1, title, ax) as (figure, (axes,)):
-            if isinstance(curves, MsdCurves):
-                _diffusion(axes[0], axes[1], report, curves, name)
-            elif isinstance(curves, SpectrumCurves):
+        with panels(1, 2 if curves or slope else 1, title, ax) as (figure, (axes,)):
+            if slope:
+                _diffusion(axes[0], axes[1], report, slope, name)
+            elif curves:
                 _green_kubo(axes[0], axes[1], report, curves, name)
-            elif isinstance(curves, TraceCurves):
-                axes[0].plot(curves.time, curves.running_mean, label="mean so far")
+            elif dipole:
+                axes[0].plot(dipole.curves.time, dipole.curves.running_mean, label="mean so far")
                 axes[0].set(xlabel=with_unit("time", report.time_unit), ylabel=name, xlim=(0, None))
                 _band(axes[0], report)
             else:
-                points = property.points(report)
+                points = diffusivities(report)
                 values, errors = np.array([[each.value, 1.96 * each.error] for each in points.values()]).T
                 names = [label(text, 50) for text in points]
                 axes[0].errorbar(values, names, xerr=errors, fmt="o", capsize=3, label="with 95% intervals")
@@ -57,8 +61,8 @@ def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, n
     right.set(xlabel=f"frequency (1/{time})", ylabel=name, xscale="log", ylim=(0, 2.2 * max(curves.fit)))
 
 
-def _diffusion(left: Any, right: Any, report: Report, curves: MsdCurves, name: str) -> None:
-    window = report.window or []
+def _diffusion(left: Any, right: Any, report: Report, fit: MsdFit, name: str) -> None:
+    window, curves = fit.window, fit.curves
     lag, msd, blocks = (np.array(getattr(curves, name), float)[..., 1:] for name in ("lag", "msd", "blocks"))
     left.plot(lag, blocks.T, color="gray", linewidth=0.4)[0].set_label("blocks of time")
     left.plot(lag, msd, label="all origins")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.correlation.vibrations import Spectrum, VelocityCorrelation
-from lmpcorr.core.estimation.estimate import Estimate, Report
+from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.records import Correlation, Displacement, Values
 from lmpcorr.core.units import UNITS
 from lmpcorr.formats.reading.table import Table
@@ -32,7 +32,7 @@ def figure_of(result: Table | Correlation | Spectrum | Estimate | Values, ax: An
     if isinstance(result, Correlation):
         return _function(result, ax)
     if isinstance(result, Estimate):
-        return report_figure(Report.of_dict(result.report), ax)
+        return report_figure(result.typed_report, ax)
     if isinstance(result, Spectrum):
         unit, values = "1/τ" if result.wavenumber is None else "THz", np.column_stack([result.total, result.components])
         return spectrum_figure(Curves("", result.frequency, unit, values, ("total", *"xyz")), ax)

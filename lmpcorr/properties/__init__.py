@@ -15,7 +15,7 @@ _ALL: dict[str, Property] = {
     module.PROPERTY.name: module.PROPERTY for module in _MODULES if hasattr(module, "PROPERTY")
 }
 #: Those that a fix can measure.
-PROPERTIES = {name: property for name, property in _ALL.items() if property.physical}
+PROPERTIES = {name: property for name, property in _ALL.items() if property.si_units}
 
 
 def property_of(name: str) -> Property:

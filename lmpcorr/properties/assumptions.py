@@ -3,6 +3,7 @@
 A property lists those that it makes.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -101,6 +102,14 @@ def _same_charges(conditions: Conditions, replica: Replica, axes: str | None) ->
     return [] if replica.flux_given else [check]
 
 
+def _flows(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    if conditions.overlap is None:
+        return []
+    limit = max(0.3, 2.5 / math.sqrt(max(replica.setup.get("atoms", 1), 1)))
+    advice = "the atoms stay in place, as in a solid or a glass, which has no viscosity; melt it, or run far longer"
+    return [at_most("part of the atoms that stay in place", conditions.overlap, limit, advice)]
+
+
 def _undriven(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     advice = "the box is being deformed, so the fluid is not at equilibrium; stop that, and define the fix afterwards"
     return [at_most("steady share of the box's strain", conditions.steady_strain, 0.9, advice)]
@@ -119,5 +128,6 @@ IS_BULK = Assumption("a fluid fills a periodic box", _is_bulk)
 SAME_MAKEUP = Assumption("the atoms stay the same", _same_makeup)
 SAME_SPECIES = Assumption("each atom stays of its species", _same_species)
 SAME_CHARGES = Assumption("the charges are fixed", _same_charges)
+FLOWS = Assumption("the atoms leave their places", _flows)
 UNDRIVEN = Assumption("the box is not being deformed", _undriven)
 FIXED_VOLUME = Assumption("the volume is fixed", _fixed_volume)

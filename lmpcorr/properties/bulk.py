@@ -2,26 +2,34 @@
 
 from collections.abc import Sequence
 
-from lmpcorr.host.plan import Value
+from lmpcorr.core.lammps_names import Value
 from lmpcorr.properties.assumptions import FIXED_VOLUME, IS_BULK, SAME_MAKEUP
-from lmpcorr.properties.base import Recipe, System, named
+from lmpcorr.properties.estimators import GreenKubo
+from lmpcorr.properties.layout import FluxLayout, named
 from lmpcorr.properties.pressure import OfPressure, pressure_command
+from lmpcorr.properties.system import Recipe, System
+
+_NOTE = "this holds at constant energy; a thermostat changes the value"
 
 
-class Bulk(OfPressure):
-    name, title, zero_mean = "bulk", "bulk viscosity", False
-    widths, flux_text = (1,), "the scalar pressure"
-    assumptions = (IS_BULK, FIXED_VOLUME, SAME_MAKEUP)
-    note = "this holds at constant energy; a thermostat changes the value"
-
-    def flux(self, system: System) -> Recipe:
-        return Recipe([Value("c", system.name("flux"))], [pressure_command(system)])
-
+class _ScalarPressure(FluxLayout):
     def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
         return [] if given else named(names, ["press", "pressure", "thermo_press"])[:1]
 
     def labels(self, width: int, dimension: int) -> Sequence[str]:
         return ["pressure"]
+
+
+class Bulk(OfPressure):
+    """The bulk viscosity."""
+
+    name, title, keywords = "bulk", "bulk viscosity", ("flux", "tail")
+    layout = _ScalarPressure("the scalar pressure", "pressure", (1,), extensive=False)
+    estimator = GreenKubo(zero_mean=False, has_directions=False, note=_NOTE)
+    assumptions = (IS_BULK, FIXED_VOLUME, SAME_MAKEUP)
+
+    def flux(self, system: System) -> Recipe:
+        return Recipe([Value("c", system.name("flux"))], [pressure_command(system)])
 
 
 PROPERTY = Bulk()

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.diffusion import Blocks
-from lmpcorr.core.estimation.estimate import FiniteSize, Report
-from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import (
+    FiniteSize,
+    YehHummerTerm,
+)
 from lmpcorr.core.units import units_of
-from lmpcorr.errors import InputError
 from lmpcorr.properties.assumptions import ROAMS, SAME_MAKEUP
-from lmpcorr.properties.base import Choices, Property, Recipe, System
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.estimators import Estimator
+from lmpcorr.properties.layout import FluxLayout, NotInTables
+from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.self_diffusion import self_diffusion
+from lmpcorr.properties.system import Recipe, System
 
 #: Of a cubic box (Yeh and Hummer, J. Phys. Chem. B 108, 15873).
 _YEH_HUMMER = 2.837297
@@ -25,21 +30,16 @@ _EXPLANATION = (
 )
 
 
-class Diffusion(Property):
-    name, title, si_units, extensive = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s"), False
+class _Slope(Estimator):
+    """The slope of the MSD, and the term for the box's size if the run gives a viscosity too."""
+
     error_power = 0.5
-    keywords = ("per", "drift", "frame", "axes", "tail")
-    assumptions = (ROAMS, SAME_MAKEUP)
 
-    def flux(self, system: System) -> Recipe:
-        return Recipe(follows=True)
-
-    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
-        raise InputError("diffusion needs a trajectory, or the `series` file of its fix; for velocities, use integral")
-
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        runs = [replica.data for replica in replicas if isinstance(replica.data, Blocks)]
-        return replace(self_diffusion(replicas, runs, 0, choices), finite_size=FiniteSize(_EXPLANATION))
+    def findings(self, runs: Runs, layout: FluxLayout) -> Report:
+        blocks = [replica.data for replica in runs.replicas if isinstance(replica.data, Blocks)]
+        return self_diffusion(runs.replicas, blocks, 0, runs.choices).with_sections(
+            FiniteSize(YehHummerTerm(_EXPLANATION))
+        )
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         viscosity = next((other for other in others if other.property == "viscosity" and other.value > 0), None)
@@ -49,15 +49,19 @@ class Diffusion(Property):
         edge = report.volume ** (1 / 3) * units.length
         term = _YEH_HUMMER * units.thermal(report.temperature) / (6 * math.pi * viscosity.value * edge)
         error = term * viscosity.error / viscosity.value
-        return replace(report, finite_size=FiniteSize(_EXPLANATION, term, error, viscosity.converged))
+        return report.with_sections(FiniteSize(YehHummerTerm(_EXPLANATION, term, error, viscosity.converged)))
 
-    def details(self, report: Report, verbose: bool) -> list[str]:
-        line = "the value lacks the Yeh-Hummer term for the box's finite size; the report explains it"
-        if (term := report.finite_size) and term.correction is not None:
-            line = "the Yeh-Hummer finite-size term, not in the value, is "
-            line += self.quote(report, term.correction, term.error or 0)
-            line += "" if term.viscosity_converged else ", from a viscosity that has not converged"
-        return [*super().details(report, verbose), line]
+
+class Diffusion(Property):
+    """The self-diffusion coefficient."""
+
+    name, title, si_units = "diffusion", "diffusion coefficient", ("m^2/s", "m^2/s")
+    keywords = ("per", "drift", "frame", "axes", "tail")
+    layout = NotInTables("diffusion needs a trajectory, or the `series` file of its fix; for velocities, use integral")
+    estimator, assumptions = _Slope(), (ROAMS, SAME_MAKEUP)
+
+    def flux(self, system: System) -> Recipe:
+        return Recipe(follows=True, needs_velocities=False)
 
 
 PROPERTY = Diffusion()

@@ -4,22 +4,39 @@ I is the sum over the molecules of net charge times velocity. The rest of Σqv i
 bounded: it adds nothing to σ, but a plateau in the spectrum that looks like 80 S/m in water.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from lmpcorr.core.estimation.checks import at_least
-from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Directions, Quantity
 from lmpcorr.core.units import Units
 from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_CHARGES, SAME_MAKEUP
-from lmpcorr.properties.base import Choices, Property, Recipe, System
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.estimators import GreenKubo
+from lmpcorr.properties.layout import FluxLayout
+from lmpcorr.properties.runs import Runs
+from lmpcorr.properties.system import Recipe, System
 
 _CARRIERS = "molecules with a net charge"
 
 
+class _ZeroWithoutIons(GreenKubo):
+    """The integral, or exactly 0 if no molecule has a net charge."""
+
+    def findings(self, runs: Runs, layout: FluxLayout) -> Report:
+        found = super().findings(runs, layout)
+        if not any(check.name == _CARRIERS and not check.passed for each in runs.replicas for check in each.checks):
+            return found
+        zeros = Directions(dict.fromkeys("xyz"[: runs.fluxes[0].width], Quantity(0.0, 0.0)))
+        return replace(found.with_sections(zeros), value=0.0, error=0.0, checks=())
+
+
 class Electrical(Property):
+    """The ionic conductivity."""
+
     name, title, si_units = "electrical", "electrical conductivity", ("S/m", "S")
-    flux_text, flux_kind = "up to 3 components of Σqv", "current times length"
+    layout, estimator = FluxLayout("up to 3 components of Σqv", "current times length"), _ZeroWithoutIons()
     assumptions = (EXTENDS, FILLS, SAME_MAKEUP, SAME_CHARGES)
 
     def flux(self, system: System) -> Recipe:
@@ -40,15 +57,6 @@ class Electrical(Property):
             source.stores,
             kind="net charges",
             sentence="the current is that of the molecules' net charges",
-        )
-
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        found = super().findings(replicas, choices)
-        neutral = any(check.name == _CARRIERS and not check.passed for each in replicas for check in each.checks)
-        return (
-            replace(found, value=0.0, error=0.0, checks=(), axes=dict.fromkeys(found.axes or (), Quantity(0.0, 0.0)))
-            if neutral
-            else found
         )
 
     def factor(self, units: Units, point: Replica) -> float:

@@ -1,21 +1,24 @@
 """F · ∫ ⟨x(0)·x(t)⟩ dt of any columns, with the user's own factor."""
 
-from collections.abc import Sequence
+from lmpcorr.core.estimation.greenkubo import integral_report
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.estimators import Estimator
+from lmpcorr.properties.layout import FluxLayout
+from lmpcorr.properties.runs import Runs
 
-from lmpcorr.core.estimation.estimate import Report
-from lmpcorr.core.estimation.greenkubo import Flux, integral_report
-from lmpcorr.core.estimation.replica import Replica
-from lmpcorr.properties.base import Choices, Property
+
+class _BareIntegral(Estimator):
+    def findings(self, runs: Runs, layout: FluxLayout) -> Report:
+        choices = runs.choices
+        return integral_report(runs.fluxes, runs.first.spacing, choices.prefactor, choices.mean or "keep", choices.tail)
 
 
 class Integral(Property):
-    name = title = "integral"
-    physical = extensive = False
-    keywords = ("tail", "species")
+    """A Green-Kubo integral with no units, of which each column is an independent estimate."""
 
-    def estimate(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
-        return integral_report(fluxes, replicas[0].spacing, choices.prefactor, choices.mean or "keep", choices.tail)
+    name, title, si_units, keywords = "integral", "integral", None, ("tail", "species")
+    layout, estimator = FluxLayout("any columns", extensive=False), _BareIntegral()
 
 
 PROPERTY = Integral()

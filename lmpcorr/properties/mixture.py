@@ -3,7 +3,6 @@
 j_a is the sum of the velocities of species a's molecules against the centre of mass, and N is the number of molecules.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,16 +12,19 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most, longer
-from lmpcorr.core.estimation.estimate import Quantity, Report, Species
-from lmpcorr.core.estimation.greenkubo import Flux, integrate
+from lmpcorr.core.estimation.greenkubo import integrate
 from lmpcorr.core.estimation.onsager import Matrix, fit_matrix, maxwell_stefan
 from lmpcorr.core.estimation.replica import Replica
-from lmpcorr.core.quoting import quoted
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Composition, Electrolyte, Interdiffusion, Quantity, Species, SpectrumFit
+from lmpcorr.core.lammps_names import Value
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
-from lmpcorr.host.plan import Value
 from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_SPECIES
-from lmpcorr.properties.base import Choices, Property
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.estimators import Estimator
+from lmpcorr.properties.layout import FluxLayout, NotInTables
+from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.self_diffusion import self_diffusion
 from lmpcorr.properties.system import MAX_SPECIES, Recipe, System
 
@@ -47,36 +49,11 @@ def _worst(reports: Sequence[Report], names: Sequence[str]) -> list[Check]:
     return list(found.values())
 
 
-class Mixture(Property):
-    name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
-    keywords, extensive, note = ("tail", "species", "drift", "frame", "axes"), False, _FRAME
-    assumptions = (EXTENDS, FILLS, SAME_SPECIES)
+class _SpeciesCurrents(NotInTables):
+    """x, y and z of each species' current."""
 
-    def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
-        recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)
-        kinds = recipe.species or ()
-        if len(kinds) < 2 or species == "none":
-            raise InputError(
-                f"mixture needs 2 to {MAX_SPECIES} species in group {system.group}; "
-                "name them with species N GROUP ..., "
-                "or for one species use diffusion"
-            )
-        masses, counts = np.array(recipe.masses), np.array([each.count for each in kinds])
-        relative = (np.eye(len(masses)) - masses[:, None] / masses.sum())[:, masses > 0]
-        return replace(
-            recipe,
-            values=recipe.velocities,
-            mixing=np.kron(relative * counts, np.eye(3)).astype(float),
-            masses=(),
-            velocities=(),
-            follows=True,
-            kind=" ".join(str(each.count) for each in kinds),
-            sentence=f"the species are {', '.join(f'{each.name} ({each.count})' for each in kinds)}; "
-            f"velocities are against the centre of mass of group {system.group}",
-        )
-
-    def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
-        raise InputError("mixture needs the `series` file of a fix transport/py mixture")
+    def check_width(self, width: int, property: str) -> None:
+        """Any number of species will do."""
 
     def components(self, values: Floats, dimension: int) -> Floats:
         return values[:, np.arange(values.shape[1]) % 3 < dimension]
@@ -84,9 +61,13 @@ class Mixture(Property):
     def labels(self, width: int, dimension: int) -> Sequence[str]:
         return [f"j{i // dimension + 1}_{'xyz'[i % dimension]}" for i in range(width)]
 
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        first, units, kinds = replicas[0], units_of(replicas[0].units), list(replicas[0].species or ())
-        fluxes = [replica.data for replica in replicas if isinstance(replica.data, Flux)]
+
+class _OnsagerMatrix(Estimator):
+    """The matrix of the currents' integrals, and each species' self-diffusion."""
+
+    def findings(self, runs: Runs, layout: FluxLayout) -> Report:
+        replicas, choices, first, units, fluxes = runs.replicas, runs.choices, runs.first, runs.units, runs.fluxes
+        kinds = list(first.species or ())
         counts, masses, charges = np.array([[each.count, each.mass, each.charge] for each in kinds]).T
         area, total = units.length * units.speed, counts.sum()
         axes = np.eye(first.dimension)[:, choices.directions(first.dimension)]
@@ -107,14 +88,12 @@ class Mixture(Property):
             replace(kind, diffusion=Quantity(each.value, each.error)) for kind, each in zip(kinds, own, strict=True)
         ]
         pair = fit((tied[0] / counts[0] - tied[1] / counts[1]) * total)
-        if not pair.model:
-            return replace(pair, species=kinds)
+        if not (band := pair.section(SpectrumFit)):
+            return replace(pair.with_sections(Composition(kinds)), note=_FRAME)
         matrix = fit_matrix([flux.rows.reshape(len(flux.rows), len(kinds), -1)[:, :-1] for flux in fluxes], fit)
         diffusivities = _quantities(*matrix.derived(lambda part: maxwell_stefan(tied @ part @ tied.T, counts / total)))
-        more = {
-            "onsager": _quantities(*matrix.derived(lambda part: tied @ part @ tied.T)),
-            "maxwell_stefan": diffusivities,
-        }
+        onsager = _quantities(*matrix.derived(lambda part: tied @ part @ tied.T))
+        sections = [SpectrumFit(band.cutoff_frequency), Composition(kinds), Interdiffusion(onsager, diffusivities)]
         fits = list(matrix.fits)
         own_checks, note = [], _FRAME
         if first.frame:
@@ -126,7 +105,7 @@ class Mixture(Property):
             advice = "the group is not neutral, so its conductivity depends on the frame; take in all ions"
             own_checks.append(at_most("net charge", abs(charges @ counts) / (np.abs(charges) @ counts), 0.01, advice))
             fits.append(current := fit(charges @ tied))
-            more |= self._electrical(replicas, kinds, matrix, tied, current)
+            sections.append(self._electrical(replicas, kinds, matrix, tied, current))
         first_pair = diffusivities[0][1]
         advice = f"the value is too uncertain; {longer(2)}, or name two abundant species first with `species`"
         own_checks.append(at_most("relative error", abs(first_pair.error / first_pair.value), 0.2, advice))
@@ -137,16 +116,15 @@ class Mixture(Property):
             **vars(first_pair),
             note=note,
             checks=tuple(checks),
-            species=kinds,
-            curves=None,
             unchecked=own[0].unchecked,
             lengthen=None if None in lengthen else max(filter(None, lengthen)),
-            more=more,
+            sections=tuple(sections),
         )
 
     def _electrical(
         self, replicas: Sequence[Replica], kinds: Sequence[Species], matrix: Matrix, tied: Floats, current: Report
-    ) -> dict[str, Any]:
+    ) -> Electrolyte:
+        """Return the ions' figures. `tied` gives all species' currents from the matrix's, and `current` is σ's fit."""
         units, charges, counts = units_of(replicas[0].units), *np.array([[each.charge, each.count] for each in kinds]).T
         energies = [each.volume * units.length**each.dimension * units.thermal(each.temperature) for each in replicas]
         factor = units.charge**2 / float(np.mean(energies))
@@ -160,44 +138,42 @@ class Mixture(Property):
             each = charges * (tied @ part @ tied.T @ charges)
             return each / each.sum() + 0.0
 
-        return {
-            "conductivity": sigma,
-            "nernst_einstein": ideal,
-            "haven_ratio": Quantity(ratio, math.hypot(ideal.error, ratio * sigma.error) / sigma.value),
-            "transference": _quantities(*matrix.derived(shares)),
-        }
+        haven = Quantity(ratio, math.hypot(ideal.error, ratio * sigma.error) / sigma.value)
+        return Electrolyte(sigma, ideal, haven, _quantities(*matrix.derived(shares)))
 
-    def points(self, report: Report) -> dict[str, Quantity]:
-        kinds, pairs = report.species or [], report.more.get("maxwell_stefan")
-        found = {f"self-diffusion of {each.name}": each.diffusion for each in kinds if each.diffusion}
-        for a, b in itertools.combinations(range(len(kinds)) if pairs else (), 2):
-            found[f"Maxwell-Stefan, {kinds[a].name} and {kinds[b].name}"] = report.more["maxwell_stefan"][a][b]
-        return found
 
-    def details(self, report: Report, verbose: bool) -> list[str]:
-        unit, names, more = (
-            report.unit.removeprefix("reduced"),
-            [each.name for each in report.species or ()],
-            report.more,
+class Mixture(Property):
+    """The Maxwell-Stefan diffusivity of the first two species, and all else that the currents give."""
+
+    name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
+    keywords = ("tail", "species", "drift", "frame", "axes")
+    layout = _SpeciesCurrents("mixture needs the `series` file of a fix transport/py mixture")
+    estimator, assumptions = _OnsagerMatrix(), (EXTENDS, FILLS, SAME_SPECIES)
+
+    def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
+        recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)
+        kinds = recipe.species or ()
+        if len(kinds) < 2 or species == "none":
+            raise InputError(
+                f"mixture needs 2 to {MAX_SPECIES} species in group {system.group}; "
+                "name them with species N GROUP ..., "
+                "or for one species use diffusion"
+            )
+        # The first releases took the currents of whole types, so their samples of such a group must not be taken up.
+        parted = system.group != "all" and not isinstance(species, list) and system.makeup(()).parts_a_type
+        masses, counts = np.array(recipe.masses), np.array([each.count for each in kinds])
+        relative = (np.eye(len(masses)) - masses[:, None] / masses.sum())[:, masses > 0]
+        return replace(
+            recipe,
+            values=recipe.velocities,
+            mixing=np.kron(relative * counts, np.eye(3)).astype(float),
+            masses=(),
+            velocities=(),
+            follows=True,
+            kind=" ".join(str(each.count) for each in kinds) + " of the group alone" * parted,
+            sentence=f"the species are {', '.join(f'{each.name} ({each.count})' for each in kinds)}; "
+            f"velocities are against the centre of mass of group {system.group}",
         )
-        rows = [(name, each, unit) for name, each in self.points(report).items()]
-        for a, b in itertools.combinations_with_replacement(range(len(names)) if more else (), 2):
-            rows.append((f"Onsager, {names[a]} and {names[b]}", more["onsager"][a][b], unit))
-        if "conductivity" in more:
-            siemens = unit and ("S/m" if report.dimension == 3 else "S")
-            rows += [
-                ("conductivity", more["conductivity"], siemens),
-                ("Nernst-Einstein", more["nernst_einstein"], siemens),
-            ]
-            rows += [("Haven ratio", more["haven_ratio"], "")]
-            rows += [
-                (f"transference of {name}", each, "") for name, each in zip(names, more["transference"], strict=True)
-            ]
-        width = max((len(name) for name, _, _ in rows), default=0)
-        return [
-            *super().details(report, verbose),
-            *(f"{name:<{width}}  {quoted(q.value, q.error, u)}" for name, q, u in rows),
-        ]
 
 
 PROPERTY = Mixture()

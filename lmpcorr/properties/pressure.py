@@ -7,8 +7,9 @@ from lmpcorr.properties.base import Property, System
 
 
 class OfPressure(Property):
-    si_units, extensive, flux_kind = ("Pa s", "Pa m s"), False, "pressure"
-    keywords: tuple[str, ...] = ("flux", "tail")
+    """The unit and the factor of both viscosities."""
+
+    si_units = ("Pa s", "Pa m s")
 
     def factor(self, units: Units, point: Replica) -> float:
         pressure = units.pressure * units.length ** (3 - point.dimension)
@@ -16,6 +17,7 @@ class OfPressure(Property):
 
 
 def pressure_command(system: System) -> str:
+    """Return the command for a pressure compute of the fix's own."""
     if system.group != "all":
         raise InputError(f"LAMMPS's pressure is of all atoms, not of group {system.group}; use group all, or give flux")
     return f"compute {system.name('flux')} all pressure {system.name('temp')}"

@@ -8,12 +8,17 @@ import numpy as np
 
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.diffusion import Blocks, slope_of
-from lmpcorr.core.estimation.estimate import Quantity, Report
 from lmpcorr.core.estimation.isotropy import agreement_of_values
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import (
+    Directions,
+    MsdFit,
+    Quantity,
+)
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
-from lmpcorr.properties.base import UNLIKE_AXES, Choices
+from lmpcorr.properties.runs import UNLIKE_AXES, Choices
 
 #: The share of the bodies that may stay in place, and the share of D that may be a drift.
 _IN_PLACE, _DRIFT = 0.01, 0.05
@@ -31,16 +36,17 @@ def self_diffusion(replicas: Sequence[Replica], runs: Sequence[Blocks], species:
             raise InputError("these samples were saved without their directions; drop axes, or start afresh")
     speed = float(np.mean([replica.mean_square_speed for replica in replicas]))
     found = slope_of(runs, first.spacing, len(directions), area, speed)
-    axes = {axis: (found.axes or {}).get(axis, Quantity(math.nan, math.nan)) for axis in "xyz"[: first.dimension]}
+    known = directions_found.axes if (directions_found := found.section(Directions)) else {}
+    axes = {axis: known.get(axis, Quantity(math.nan, math.nan)) for axis in "xyz"[: first.dimension]}
     checks = _in_place(replicas, species)
-    if found.window and found.value > 0:
-        checks += _drift(replicas, directions, found.window, found.value / area)
+    if (fit := found.section(MsdFit)) and found.value > 0:
+        checks += _drift(replicas, directions, fit.window, found.value / area)
         if choices.wants_agreement(first.dimension):
             checks += agreement_of_values({"xyz"[i]: axes["xyz"[i]] for i in directions}, UNLIKE_AXES)
     unchecked = (
         [] if all(each.motion for each in replicas) else ["all of the group moves, and the whole does not drift"]
     )
-    return replace(found.with_checks(checks), axes=axes, unchecked=unchecked)
+    return replace(found.with_checks(checks).with_sections(Directions(axes)), unchecked=unchecked)
 
 
 def _in_place(replicas: Sequence[Replica], species: int) -> list[Check]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most
-from lmpcorr.core.estimation.estimate import Species
+from lmpcorr.core.estimation.sections import Species
+from lmpcorr.core.heat_flux_support import HeatFlux
+from lmpcorr.core.lammps_names import Value, helper_id
 from lmpcorr.errors import InputError
-from lmpcorr.host.plan import HeatFlux, Value, helper_id
 
 #: Each takes one degree of freedom from the spectrum, and three columns of memory.
 MAX_SPECIES = 16
@@ -38,6 +39,8 @@ class Makeup:
     offset: Floats | None = None
     #: Whether a molecule has atoms in several species.
     split: bool = False
+    #: Whether the species are atom types, and the group has only a part of one.
+    parts_a_type: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Recipe:
     #: The flux is the values times this matrix, if there is one.
     mixing: Floats | None = None
     offset: Floats | None = None
+    #: Whether the values depend on the velocities, which the frames of a `rerun` must then have.
+    needs_velocities: bool = True
     #: Whether the atoms' paths are followed, by species if there are any.
     follows: bool = False
     #: After the flux's values: x, y and z of a velocity for each of these masses. Their currents are taken out.
@@ -89,8 +94,6 @@ class System:
     #: Whether the atoms can belong to molecules; whether there are terms of three or more atoms, or constraints.
     molecular: bool
     angled: bool
-    #: The number of directions that are not periodic.
-    walls: int
     fix_styles: Sequence[str]
     pair_styles: Callable[[], list[str]]
     heat_flux: Callable[[], HeatFlux]

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcorr.core.estimation.checks import at_most
-from lmpcorr.core.estimation.estimate import Report
-from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.heat_flux_support import UNSOUND, HeatFlux
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
-from lmpcorr.host.plan import UNSOUND, HeatFlux
-from lmpcorr.properties.base import Choices, Property
+from lmpcorr.properties.base import Property
+from lmpcorr.properties.estimators import GreenKubo
+from lmpcorr.properties.layout import FluxLayout
+from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.system import HeatRecipe, Recipe, System
 
 _NO_CURRENTS = (
@@ -53,10 +55,23 @@ def _check_revisions(replicas: Sequence[Replica]) -> None:
             )
 
 
+class _WithCaveats(GreenKubo):
+    """The integral, with a note if the series lacks the species' currents or the test of its flux."""
+
+    def findings(self, runs: Runs, layout: FluxLayout) -> Report:
+        _check_revisions(runs.replicas)
+        notes = [_NO_CURRENTS] * (not runs.fluxes[0].currents) + [_UNTESTED] * any(map(_is_untested, runs.replicas))
+        return replace(super().findings(runs, layout), note="; ".join(notes) or None)
+
+
 class Thermal(Property):
+    """The thermal conductivity."""
+
     name, title, si_units = "thermal", "thermal conductivity", ("W/(m K)", "W/K")
-    flux_text = "up to 3 components of J·V, which are the first 3 values of compute heat/flux"
-    flux_kind = "heat flux times volume"
+    layout = FluxLayout(
+        "up to 3 components of J·V, which are the first 3 values of compute heat/flux", "heat flux times volume"
+    )
+    estimator = _WithCaveats()
     keywords = ("flux", "tail", "axes", "species")
 
     def flux(self, system: System) -> Recipe:
@@ -93,12 +108,6 @@ class Thermal(Property):
 
     def factor(self, units: Units, point: Replica) -> float:
         return (units.energy * units.speed) ** 2 / (point.volume * units.length**point.dimension) / point.temperature
-
-    def findings(self, replicas: Sequence[Replica], choices: Choices) -> Report:
-        _check_revisions(replicas)
-        bare = isinstance(flux := replicas[0].data, Flux) and not flux.currents
-        notes = [_NO_CURRENTS] * bare + [_UNTESTED] * any(map(_is_untested, replicas))
-        return replace(super().findings(replicas, choices), note="; ".join(notes) or None)
 
 
 PROPERTY = Thermal()

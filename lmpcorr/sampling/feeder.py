@@ -10,10 +10,10 @@ from lmpcorr.analysis.base import Analysis, Past, Population
 from lmpcorr.analysis.blocks import BlockMaker
 from lmpcorr.analysis.unwrapping import NO_IMAGES, Unwrapper
 from lmpcorr.core.arrays import Floats, Ints, State, check_choice
+from lmpcorr.core.lammps_names import Value, helper_id
 from lmpcorr.errors import InputError, RunError, size_text
 from lmpcorr.host.atoms import Box, Members
 from lmpcorr.host.homes import Shift
-from lmpcorr.host.plan import Value, helper_id
 from lmpcorr.sampling.arguments import Arguments, Keyword, choice
 from lmpcorr.sampling.atom_stream import AtomStream
 from lmpcorr.sampling.fix import Fix

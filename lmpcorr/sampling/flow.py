@@ -1,12 +1,10 @@
 """Whether the atoms of a run have left their places, as in a fluid."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, State
-from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.host.atoms import Atoms, Box
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part
@@ -19,6 +17,8 @@ class Flow(Part):
 
     Atoms are summed in buckets by ID, with a phase each. That needs neither image flags nor a store for each atom.
     """
+
+    name = "flow"
 
     def __init__(self, fix: Fix[Any]) -> None:
         self._fix = fix
@@ -33,6 +33,7 @@ class Flow(Part):
         return self._fix.ranks.sum(np.array(sums, float))
 
     def mark(self, count: int) -> None:
+        """Note where the atoms are, if the `count` of samples has doubled."""
         lammps = self._fix.lammps
         if not self._marks or count >= 2 * self._marks[-1]["count"]:
             edges = Box(lammps).edges().diagonal()[: lammps.setting("dimension")]
@@ -40,18 +41,16 @@ class Flow(Part):
             waves = np.maximum(np.rint(edges / (2 * spacing)), 1)
             self._marks = [*self._marks[-1:], {"count": count, "waves": waves, "amplitudes": self._amplitudes(waves)}]
 
-    def checks(self) -> list[Check]:
+    def overlap(self) -> float | None:
+        """Return the function from the earlier mark until now, or None if there is no mark, or no atom has an ID."""
         if not self._marks or not self._fix.ranks.any(bool(Atoms(self._fix.lammps)["id"].any())):
-            return []
+            return None
         mark = self._marks[0]
         before, now = (
             real + 1j * imaginary for real, imaginary in (mark["amplitudes"], self._amplitudes(mark["waves"]))
         )
         # The modulus leaves out a drift of the whole.
-        overlap = np.mean(np.abs(np.vecdot(before, now)) / np.maximum(np.vecdot(before, before).real, 1e-9))
-        limit = max(0.3, 2.5 / math.sqrt(max(self._fix.lammps.lmp.get_natoms(), 1)))
-        advice = "the atoms stay in place, as in a solid or a glass, which has no viscosity; melt it, or run far longer"
-        return [at_most("part of the atoms that stay in place", overlap, limit, advice)]
+        return float(np.mean(np.abs(np.vecdot(before, now)) / np.maximum(np.vecdot(before, before).real, 1e-9)))
 
     def state(self) -> State:
         return {"marks": self._marks}

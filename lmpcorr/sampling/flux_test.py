@@ -4,8 +4,8 @@ from typing import Any
 
 from lmpcorr.core.arrays import State
 from lmpcorr.core.estimation.checks import Check
+from lmpcorr.core.heat_flux_support import UNSOUND
 from lmpcorr.host.flux.proof import ERROR, Effort, Proof
-from lmpcorr.host.plan import UNSOUND
 from lmpcorr.host.plugin.host import PluginHost
 from lmpcorr.properties.system import HeatRecipe
 from lmpcorr.sampling.fix import Fix

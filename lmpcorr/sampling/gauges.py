@@ -10,12 +10,11 @@ from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.greenkubo import Flux
-from lmpcorr.core.estimation.relaxation import Relaxation, relaxation_sums
+from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.errors import InputError, RunError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.fix import Fix
-from lmpcorr.sampling.flow import Flow
 from lmpcorr.sampling.flux_test import FluxTest
 from lmpcorr.sampling.parts import Part
 
@@ -37,13 +36,10 @@ class FluxGauge(Part):
                 f"species needs a flux with all {self._dimension} directions; give them, and choose with axes"
             )
         self._currents, self._bit = len(recipe.masses), fix.host.groups()[fix.group].bit
-        self._series, self._flow = (
-            BoundedSeries(self.width * (1 + self._currents)),
-            Flow(fix) if property.flows else None,
-        )
-        self.names = property.labels(self.width, self._dimension)
-        width = property.relaxing(np.zeros((0, self.width))).shape[1]
-        self._sums = relaxation_sums(property.nlen, width) if relaxes else None
+        self._series = BoundedSeries(self.width * (1 + self._currents))
+        self.names = property.layout.labels(self.width, self._dimension)
+        self._response = property.response if relaxes else None
+        self._sums = self._response.new_sums(self.width) if self._response else None
         self._waiting: list[Floats] = []
         self._test = FluxTest(fix, recipe.heat) if recipe.heat else None
         #: Whether the saved samples are from before the heat flux was tested, and have not been judged yet.
@@ -110,18 +106,18 @@ class FluxGauge(Part):
             self._untested = False
         flux, velocities = samples[:, : len(recipe.values)], samples[:, len(recipe.values) :]
         flux = flux if recipe.mixing is None else flux @ recipe.mixing
-        flux = self._property.components(flux if recipe.offset is None else flux + recipe.offset, self._dimension)
-        if self._sums:
+        flux = self._property.layout.components(
+            flux if recipe.offset is None else flux + recipe.offset, self._dimension
+        )
+        if self._response:
             # Each call passes over all levels, so few large ones pay.
-            self._waiting.append(self._property.relaxing(flux).copy())
+            self._waiting.append(flux[:, : self._response.components].copy())
             if len(self._waiting) > 64 or sum(map(len, self._waiting)) > 4096:
                 self._relaxation()
         if self._currents:
             currents = velocities.reshape(len(flux), -1, 3)[:, :, : self.width] * np.array(recipe.masses)[:, None]
             flux = np.hstack([flux, currents.reshape(len(flux), -1)])
         self._series.add(flux)
-        if self._flow:
-            self._flow.mark(self._series.count)
 
     def fields(self, point: State) -> State:
         """Those of a `Replica`, with what this gauge adds to the state point's."""
@@ -130,7 +126,7 @@ class FluxGauge(Part):
                 f"the mean temperature is {point['temperature']:g}, but must be above 0; heat the group, or give temp"
             )
         self._note([*self._checks, *self._running_checks()])
-        checks = [*point["checks"], *self._checks, *(self._flow.checks() if self._flow else ())]
+        checks = [*point["checks"], *self._checks]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
         setup |= {"revision": self._test.revision} if self._test else {}
         sentence = self._test.amend(self._recipe.sentence) if self._test else self._recipe.sentence
@@ -164,7 +160,7 @@ class FluxGauge(Part):
         own |= {"tested": not self._untested} if self._test else {}
         if self._sums and self._relaxation():
             own["relaxation"] = self._sums.state()
-        return own | (self._flow.state() if self._flow else {})
+        return own
 
     def restore(self, state: State, with_histories: bool) -> None:
         # The first releases kept no currents.
@@ -188,5 +184,3 @@ class FluxGauge(Part):
             self._sums.restore(state["relaxation"])
         self.faults += [Check(**check) for check in state.get("faults", [])]
         self._note(self._checks)
-        if self._flow:
-            self._flow.restore(state, with_histories)

@@ -7,17 +7,25 @@ import math
 import time
 
 from lmpcorr.core.arrays import State
-from lmpcorr.core.estimation.estimate import Estimate, Report
+from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Author, FiniteSize, Target
 from lmpcorr.core.quoting import duration, rounded
 from lmpcorr.host.atoms import Box
 from lmpcorr.host.protocol import Host
 from lmpcorr.properties.base import Property
+from lmpcorr.properties.wording import details, finite_size_lines, headline
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part
 
 #: A new fit is made when there are this many times the samples of the last.
 _GROWTH = 1.1
+
+
+def _step_of(report: Report) -> int:
+    """Return the step on which a fix has made the report."""
+    return author.step if (author := report.section(Author)) else 0
 
 
 class Progress(Part):
@@ -27,7 +35,7 @@ class Progress(Part):
 
     def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
         self._verbose = verbose
-        self.fix, self.subject, self._course = fix, property, Course(property.error_power)
+        self.fix, self.subject, self._course = fix, property, Course(property.estimator.error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self.goal, self.urgent, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)
@@ -35,7 +43,7 @@ class Progress(Part):
 
     @property
     def report(self) -> Report | None:
-        return Report.of_dict(self.fix.latest.report) if self.fix.latest else None
+        return self.fix.latest.typed_report if self.fix.latest else None
 
     @property
     def is_precise(self) -> bool:
@@ -57,7 +65,7 @@ class Progress(Part):
 
     def end(self, step: int) -> None:
         if step > self._began[0] and self._told != step:
-            if (report := self.report) and self._told < (report.step or 0):
+            if (report := self.report) and self._told < _step_of(report):
                 self.tell(in_full=True)
             self._warn_if_short(step)
 
@@ -78,7 +86,7 @@ class Progress(Part):
             self._course.add(fresh)
             if self._until:
                 needed = math.nan if self.hopeless else self._course.samples_needed(self._until) * self.fix.plan.nevery
-                fresh = dataclasses.replace(fresh, until=self._until, steps_needed=rounded(needed))
+                fresh = fresh.with_sections(Target(self._until, rounded(needed)))
             self.fix.publish(Estimate.of(estimates.joined(self, fresh), step))
             self.tell(in_full=self.is_last(step))
             estimates.amend(step)
@@ -90,7 +98,8 @@ class Progress(Part):
             self._warn_if_short(step)
 
     def _outlook(self, report: Report | None) -> str:
-        steps, (first, started) = report.steps_needed if report else None, self._began
+        target, (first, started) = report and report.section(Target), self._began
+        steps = target.steps_needed if target else None
         if self.hopeless:
             return f"until {self.goal:g} is out of reach"
         if steps is None or math.isnan(steps):
@@ -104,9 +113,9 @@ class Progress(Part):
         if report := self.report:
             advice = "" if in_full or report.converged else f": {report.advice[0]}"
             outlook = f"; {self._outlook(report)}" if self.goal else ""
-            headline = f"step {report.step}: {self.subject.headline(report)}{advice}{outlook}"
-            self.fix.log("\n    ".join([headline, *self.subject.details(report, self._verbose) * in_full]))
-            self._told = max(self._told, (report.step or 0) if in_full else -1)
+            first_line = f"step {_step_of(report)}: {headline(self.subject.title, report)}{advice}{outlook}"
+            self.fix.log("\n    ".join([first_line, *details(report, self._verbose) * in_full]))
+            self._told = max(self._told, _step_of(report) if in_full else -1)
 
     def state(self) -> State:
         return {"fits": self._course.fits}
@@ -124,17 +133,17 @@ class Estimates:
 
     def joined(self, member: Progress, report: Report) -> Report:
         others = [found for other in self.members if other is not member and (found := other.report)]
-        return member.subject.joined(report, others, Box(self._host.lammps).edges())
+        return member.subject.estimator.joined(report, others, Box(self._host.lammps).edges())
 
     def amend(self, step: int) -> None:
         """A new fit may add to the reports that were made before it."""
         for member in self.members:
             fix, before = member.fix, member.report
-            if before and (report := self.joined(member, before)).finite_size != before.finite_size:
+            if before and (report := self.joined(member, before)).section(FiniteSize) != before.section(FiniteSize):
                 fix.latest = dataclasses.replace(fix.result, report=report.as_dict())
                 fix.ranks.on_root(lambda: fix.outputs.replace(fix.latest))  # noqa: B023
-                if report.step == step and member.is_last(step):
-                    fix.log(member.subject.details(report, False)[-1])
+                if _step_of(report) == step and member.is_last(step):
+                    fix.log(finite_size_lines(report)[0])
 
     def are_done(self, step: int) -> bool:
         """Whether the run is to end on this step. If so, all say where they stand."""

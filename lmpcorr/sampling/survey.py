@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints, check_choice
-from lmpcorr.core.estimation.estimate import Species
+from lmpcorr.core.estimation.sections import Species
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms, Box
 from lmpcorr.host.molecules import Molecules, find_molecules
@@ -32,7 +32,6 @@ def survey(fix: Fix[Any]) -> System:
         charged=lammps.setting("q_flag") == 1 and fix.ranks.any(bool(atoms["q"][inside].any())),
         molecular=lammps.setting("molecule_flag") == 1 or bool(constraints),
         angled=bool(constraints) or any(lammps.count(name) for name in ("nangles", "ndihedrals", "nimpropers")),
-        walls=3 - int(Box(lammps).periodic.sum()),
         fix_styles=styles,
         pair_styles=fix.host.pair_styles,
         heat_flux=cache(fix.host.heat_flux),
@@ -85,7 +84,8 @@ def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str
             None if shifts is None else Box(fix.lammps).edges() @ fix.ranks.sum(bound[inside] @ shifts[molecules.own])
         )
         return replace(makeup, bound=_per_atom(fix, bound), offset=offset)
-    return Makeup(species, masses=masses.tolist())
+    parted = fix.ranks.any(bool(np.isin(atoms["type"][~inside], present + 1).any()))
+    return Makeup(species, masses=masses.tolist(), parts_a_type=parted)
 
 
 def _per_atom(fix: Fix[Any], numbers: Floats) -> PerAtom:

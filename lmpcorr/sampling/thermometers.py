@@ -16,9 +16,9 @@ from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.replica import StateTrace, steadiness
+from lmpcorr.core.lammps_names import Value, helper_id
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
-from lmpcorr.host.plan import Value, helper_id
 from lmpcorr.host.values import Resolver
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.parts import Part

@@ -2,8 +2,8 @@
 
 import math
 
-from lmpcorr.core.estimation.estimate import Report
 from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.estimation.report import Report
 
 
 def test_the_sign_of_the_value_does_not_matter():

@@ -11,8 +11,8 @@ from simulation import ROOT
 
 import lmpcorr
 from lmpcorr.core.estimation.checks import at_most
-from lmpcorr.core.estimation.estimate import Report
 from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.quoting import quoted
 
 sys.path.append(str(ROOT / "benchmarks"))

@@ -16,9 +16,9 @@ from simulation import LIQUID, ROOT
 
 import lmpcorr
 from lmpcorr.cli import main
+from lmpcorr.core.schema import DamageError, Schema, encoded
 from lmpcorr.formats import checkpoint
 from lmpcorr.formats.generations import Generations
-from lmpcorr.formats.schema import DamageError, Schema, encoded
 
 STORED = ROOT / "tests/stored"
 MORE = int(os.environ.get("LMPCORR_TEST_MUTATIONS", "1"))

@@ -10,7 +10,7 @@ from simulation import LIQUID, ROOT
 
 import lmpcorr
 from lmpcorr.cli import main
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.report import Report
 from lmpcorr.formats.report import report_json
 
 STORED = ROOT / "tests/stored"

@@ -8,8 +8,8 @@ import pytest
 from simulation import ROOT
 
 from lmpcorr.cli import main
+from lmpcorr.core.heat_flux_support import HeatFlux
 from lmpcorr.errors import InputError
-from lmpcorr.host.plan import HeatFlux
 
 ERROR, OUTSIDE = "error of the heat flux", "forces outside the heat flux"
 #: For programs: the script of a crystal, and the checks on the heat flux that fail for a script.

@@ -24,6 +24,8 @@ class Conditions:
     changed_charges: float
     #: Whether any atom of the group has changed its type, even in exchange with another.
     changed_labels: bool
+    #: If it was measured: the self-intermediate scattering function at twice the atoms' spacing, over half the run.
+    overlap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

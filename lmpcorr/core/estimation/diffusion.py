@@ -8,7 +8,8 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.estimation.checks import at_least, at_most, longer, too_few
-from lmpcorr.core.estimation.estimate import MsdCurves, Quantity, Report
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Directions, MsdCurves, MsdFit, Quantity
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
@@ -179,22 +180,23 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
     for axis, part in zip("xyz", blocks.parts[:, inside], strict=True):
         value = float(line @ np.average(part, axis=1, weights=blocks.origins[inside]))
         axes[axis] = Quantity(value, widening * _spread(line @ part, blocks.origins[0]))
+    curves = MsdCurves(
+        lag=(blocks.lag * spacing).tolist(),
+        msd=np.average(blocks.msd, axis=1, weights=blocks.origins).tolist(),
+        blocks=blocks.msd.T[:MAX_BLOCKS].tolist(),
+        fit=[float(window.offset + window.slope * lag) for lag in (window.first, window.last)],
+        to_value=scale / (2 * dimension),
+    )
     return Report(
         checks=tuple(checks),
         value=scale * factor * window.slope,
         error=scale * factor * window.error * widening,
-        axes=axes,
         correlation_time=factor * window.slope / mean_square_speed if mean_square_speed > 0 else math.nan,
         samples=samples,
         lengthen=4.0,
         model="a line through the MSD",
-        window=[float(window.first * spacing), float(window.last * spacing)],
-        exponent=window.exponent,
-        curves=MsdCurves(
-            lag=(blocks.lag * spacing).tolist(),
-            msd=np.average(blocks.msd, axis=1, weights=blocks.origins).tolist(),
-            blocks=blocks.msd.T[:MAX_BLOCKS].tolist(),
-            fit=[float(window.offset + window.slope * lag) for lag in (window.first, window.last)],
-            to_value=scale / (2 * dimension),
+        sections=(
+            MsdFit([float(window.first * spacing), float(window.last * spacing)], window.exponent, curves),
+            Directions(axes),
         ),
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.report import Report
 
 #: A value has held if a fit to this many times fewer samples had converged, and agrees within this many of its errors.
 _GROWN, _AGREEMENT = 1.5, 2

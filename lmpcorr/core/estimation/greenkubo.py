@@ -14,8 +14,10 @@ from lmpcorr.core.arrays import Floats, as_series, check_choice, check_number
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.estimation.bounded import CAPACITY, BoundedSeries, coarsened
 from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer, too_few
-from lmpcorr.core.estimation.estimate import Estimate, Quantity, Report, SpectrumCurves
+from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.plateau import Fit, fit_plateau, logarithms
+from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import Quantity, SpectrumCurves, SpectrumFit
 from lmpcorr.core.estimation.spectrum import Spectrum, binned, complement, periodogram
 from lmpcorr.core.records import running_integral
 from lmpcorr.errors import InputError
@@ -187,8 +189,9 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         correlation_time=tau * spacing,
         samples=samples,
         model="a plateau with a slow part" if tail else "a plateau",
-        cutoff_frequency=float(fit.band.frequency[-1] / interval),
-        curves=_curves(spectrum, fit, shortest, scale, interval),
+        sections=(
+            SpectrumFit(float(fit.band.frequency[-1] / interval), _curves(spectrum, fit, shortest, scale, interval)),
+        ),
         lengthen=max(float(factor), 1.5) if all(check.passed for check in of_flux) else None,
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
-from lmpcorr.core.estimation.estimate import Quantity
 from lmpcorr.core.estimation.greenkubo import Flux
+from lmpcorr.core.estimation.sections import Quantity
 
 AGREEMENT_CHECK = "components' distance from their mean"
 #: A periodic box is not quite isotropic itself, so a component may be this far from the mean, beyond its errors.

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.bounded import coarsened
-from lmpcorr.core.estimation.estimate import Report
+from lmpcorr.core.estimation.report import Report
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.conditions import Conditions, Motion
 from lmpcorr.core.estimation.diffusion import Blocks
-from lmpcorr.core.estimation.estimate import Species
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
+from lmpcorr.core.estimation.sections import Species
 from lmpcorr.errors import InputError
 
 #: How far a replica may be from the mean of all.

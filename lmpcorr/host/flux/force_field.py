@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.heat_flux_support import BY_GRADIENT
 from lmpcorr.errors import SetupError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.flux.objects import Object, is_pointer, parts_of, symbol, word_at
 from lmpcorr.host.library import Library, rows_view, view
-from lmpcorr.host.plan import BY_GRADIENT
 
 #: The kinds of style in the order of a step, each with a class that every build of that kind has.
 _MODELS = {kind: f"{kind}Zero" for kind in ("Pair", "Bond", "Angle", "Dihedral", "Improper")} | {"KSpace": "Ewald"}

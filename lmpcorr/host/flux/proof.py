@@ -8,12 +8,12 @@ from enum import IntEnum
 import numpy as np
 
 from lmpcorr.core.estimation.checks import Check, at_most
+from lmpcorr.core.heat_flux_support import BY_GRADIENT, UNSOUND
 from lmpcorr.errors import SetupError
 from lmpcorr.host.flux.differences import TOLERANCE, Flux, Probes
 from lmpcorr.host.flux.force_field import ForceField
 from lmpcorr.host.flux.outside_forces import OutsideForces
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import BY_GRADIENT, UNSOUND
 
 ERROR, UNTESTED, OUTSIDE = "error of the heat flux", "obstacles to the heat flux's test", "forces outside the heat flux"
 #: The steps from the first test to the second. Each later one comes ten times as late.

@@ -23,21 +23,19 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_char_p, c_int, c_void_p
-from typing import TYPE_CHECKING
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.lammps_names import helper_id
 from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import shielded
+from lmpcorr.host.invoke.base import InvokeBase
 from lmpcorr.host.invoke.clock import Callback, Clock
 from lmpcorr.host.invoke.ring import block_of
 from lmpcorr.host.invoke.sampler import Sampler
 from lmpcorr.host.invoke.stage import Stage
 from lmpcorr.host.library import rows_view
-from lmpcorr.host.plan import Plan, Staged, helper_id
+from lmpcorr.host.plan import Plan, Staged
 from lmpcorr.host.protocol import Client, Link, missed_steps, reset_error
-
-if TYPE_CHECKING:
-    from lmpcorr.host.invoke.host import InvokeHost
 
 _PERATOM, _ARRAY = 1, 2
 _MINIMIZING = 2
@@ -60,9 +58,9 @@ def _links_of(plan: Plan) -> tuple[object, ...]:
 class Chain(Link):
     #: fix external adds its forces to its group, so it gets this empty one.
     NO_ATOMS = "lmpcorr_none"
-    _host: InvokeHost
+    _host: InvokeBase
 
-    def __init__(self, host: InvokeHost, client: Client, earlier: Chain | None) -> None:
+    def __init__(self, host: InvokeBase, client: Client, earlier: Chain | None) -> None:
         super().__init__(host, client)
         self._clock = clock = Clock(host.lammps)
         self._step, self._first, self._interrupts = clock.step, clock.first, host.interrupts
@@ -341,3 +339,8 @@ class Chain(Link):
             self._set_flag(True)
         else:
             self._host.end_run()
+
+
+def chains_of(host: InvokeBase) -> list[Chain]:
+    """Return the chain of each /py fix that LAMMPS has."""
+    return [link for link in host.links().values() if isinstance(link, Chain)]

@@ -5,20 +5,20 @@ import math
 import re
 import sys
 import tempfile
-from ctypes import c_char_p, c_double, c_int, c_void_p
-from functools import cached_property
+from ctypes import c_char_p, c_int, c_void_p
 
 from lmpcorr.core.arrays import Ints
-from lmpcorr.errors import InputError, LmpcorrError, SetupError
+from lmpcorr.core.heat_flux_support import HeatFlux
+from lmpcorr.errors import InputError, SetupError
+from lmpcorr.host.invoke.base import InvokeBase
 from lmpcorr.host.invoke.chain import Chain
 from lmpcorr.host.invoke.clock import Clock
 from lmpcorr.host.invoke.layout import Layout
 from lmpcorr.host.invoke.script import Script
-from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.invoke.watch import Watch
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.plan import Group, HeatFlux, Source, Variable, parse_variables
-from lmpcorr.host.protocol import Client, Define, Host, as_failure
+from lmpcorr.host.plan import Group, Source, Variable, parse_variables
+from lmpcorr.host.protocol import Client, Define
 
 
 def _pair_styles(system: str) -> list[str]:
@@ -26,18 +26,14 @@ def _pair_styles(system: str) -> list[str]:
     return " ".join(re.findall(r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", system, re.M)).split()
 
 
-class InvokeHost(Host):
+class InvokeHost(InvokeBase):
     route = "invoke"
     keeps_records = False
 
     def __init__(self, library: Library, define: Define, styles: list[str]) -> None:
         super().__init__(library, define, styles)
-        self.ranks.on_each(lambda: Clock(library))
-        self.kokkos = library.setting("kokkos_active") == 1 and Trials.fits(library)
         self._watch = Watch(self)
         self._script = Script(self, self._watch)
-        #: While a run is being ended: the seconds that LAMMPS's own timer had left, or 0 without a limit.
-        self._time_left: float | None = None
 
     @staticmethod
     def check(library: Library) -> None:
@@ -48,32 +44,7 @@ class InvokeHost(Host):
             if version.split(".")[:2] != sys.version.split(".")[:2]:
                 raise SetupError(f"this LAMMPS was built for Python {version.split()[0]}, not {sys.version.split()[0]}")
 
-    @cached_property
-    def inspector(self) -> Trials | Layout:
-        return Trials(self.lammps) if Trials.fits(self.lammps) else Layout(self.lammps)
-
-    @property
-    def may_buffer(self) -> bool:
-        return isinstance(self.inspector, Trials) and not self.kokkos
-
-    def chains(self) -> list[Chain]:
-        return [link for link in self.links().values() if isinstance(link, Chain)]
-
-    def fail(self, error: BaseException, subject: str) -> None:
-        """Nothing can be raised through LAMMPS from a callback, and a run that went on would look like a success."""
-        if not self.is_attended or (self.ranks.size > 1 and not isinstance(error, LmpcorrError)):
-            self.end_job(error, subject)
-        self.failure = as_failure(error, subject)
-        self.report(self.failure)
-        self.end_run()
-
-    def end_run(self) -> None:
-        if self._time_left is None:
-            self._time_left = self.lammps.function("get_thermo", c_double, c_char_p)(self.lammps.handle, b"timeremain")
-        self.lammps.function("force_timeout", None)(self.lammps.handle)
-
     def settle(self) -> None:
-        """After each command: allow further runs, and raise what has ended this one."""
         for link in self._links.values():
             assert isinstance(link, Chain)
             link.catch_up()

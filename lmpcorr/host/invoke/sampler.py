@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from lmpcorr.core.lammps_names import Value
 from lmpcorr.errors import RunError
 from lmpcorr.host.invoke.ring import NEVER, Ring
 from lmpcorr.host.library import Library, view
-from lmpcorr.host.plan import VOLUME, Plan, Value
+from lmpcorr.host.plan import VOLUME, Plan
 
 _GLOBAL, _VECTOR, _ARRAY = 0, 1, 2
 

@@ -10,14 +10,11 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from lmpcorr.errors import InputError, LmpcorrError
 from lmpcorr.host import words
-
-if TYPE_CHECKING:
-    from lmpcorr.host.invoke.host import InvokeHost
-    from lmpcorr.host.invoke.watch import Watch
+from lmpcorr.host.invoke.base import InvokeBase
+from lmpcorr.host.invoke.watch import Watch
 
 _ANSWER, _JUMP = "lmpcorr_answer", "lmpcorr_jump"
 #: As in LAMMPS.
@@ -40,7 +37,7 @@ def _needed(before: list[str]) -> bool:
 
 
 class Script:
-    def __init__(self, host: InvokeHost, watch: Watch) -> None:
+    def __init__(self, host: InvokeBase, watch: Watch) -> None:
         self._host, self._lammps, self._watch = host, host.lammps, watch
         self._files: list[_File] = []
         #: Whether a loop has run out, so that LAMMPS will skip the next jump.

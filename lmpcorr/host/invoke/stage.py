@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.lammps_names import Value
 from lmpcorr.host.atoms import Atoms, Box, with_images
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import IDLE, Staged, Staging, Value
+from lmpcorr.host.plan import IDLE, Staged, Staging
 
 Arrays = list[NDArray[Any]]
 #: Makes one number of a row, such that two different rows practically never give the same.

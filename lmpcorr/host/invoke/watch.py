@@ -5,16 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.host import words
+from lmpcorr.host.invoke.base import InvokeBase
+from lmpcorr.host.invoke.chain import Chain, chains_of
 from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.values import Resolver
-
-if TYPE_CHECKING:
-    from lmpcorr.host.invoke.chain import Chain
-    from lmpcorr.host.invoke.host import InvokeHost
 
 #: These change the step.
 _RESETS = ("reset_timestep", "read_dump")
@@ -42,7 +39,7 @@ def _names_py(arguments: list[str]) -> bool:
 
 
 class Watch:
-    def __init__(self, host: InvokeHost) -> None:
+    def __init__(self, host: InvokeBase) -> None:
         self._host, self._lammps = host, host.lammps
         # LAMMPS does not tell its suffix.
         self._suffix_py, self._suffix_on = suffix_in(getattr(host.lammps.lmp, "_lmpcorr_flags", [])), True
@@ -102,17 +99,17 @@ class Watch:
         self._stale = name != "run" and (self._stale or name not in _IDLE)
         step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
-            chains = [] if name in _HARMLESS else self._host.chains()
+            chains = [] if name in _HARMLESS else chains_of(self._host)
             plain = name == "run" and "every" not in arguments
             forced = self._buffer(chains, name, arguments if plain else [])
             with ExitStack() as stack:
                 for chain in chains if plain else ():
                     stack.enter_context(chain.watched())
                 yield forced
-            for chain in self._host.chains() if name in ("run", "rerun") else ():
+            for chain in chains_of(self._host) if name in ("run", "rerun") else ():
                 chain.end(step)
             return
-        chains = self._host.chains()
+        chains = chains_of(self._host)
         for chain in chains:
             chain.flush()
             # LAMMPS refuses these commands while some of a chain's fixes are defined. Old versions allow a reset.
@@ -150,7 +147,7 @@ class Watch:
         return int(word) if re.fullmatch("[0-9]{1,18}", word) else 0
 
     def _restore(self, ids: list[str]) -> None:
-        for chain in self._host.chains() if ids else ():
+        for chain in chains_of(self._host) if ids else ():
             id = chain.client.id
             if id in ids and chain.lifted:
                 others = set(self._lammps.names("fix")) - set(self._host.links())
@@ -171,7 +168,7 @@ class Watch:
         elif name in ("run", "rerun"):
             if re.search(r"\bfix\s+\S+\s+\S+\s+\S+/py\b", " ".join(arguments)):
                 raise InputError("on the invoke route, `run ... every` cannot define a /py fix; write a loop with jump")
-            for chain in host.chains():
+            for chain in chains_of(host):
                 with prefixed(f"fix {chain.client.id}"):
                     chain.check_order()
                     plan, resolver = chain.client.plan, Resolver(host, chain.client.id, chain.client.plan.nevery)

@@ -10,10 +10,11 @@ from ctypes import c_char_p, c_int, c_void_p
 from typing import Any
 
 from lmpcorr.core.arrays import Floats, Ints
+from lmpcorr.core.heat_flux_support import HeatFlux
 from lmpcorr.errors import InputError, LmpcorrError, SetupError, choices
 from lmpcorr.host.callbacks import shielded
 from lmpcorr.host.library import LammpsError, Library, view
-from lmpcorr.host.plan import Group, HeatFlux, Source, Staged, Variable, parse_variables
+from lmpcorr.host.plan import Group, Source, Staged, Variable, parse_variables
 from lmpcorr.host.plugin.build import plugin_path
 from lmpcorr.host.plugin.channel import HALT, INTERRUPT, SIGNATURES, Block, Callback, Channel, Event
 from lmpcorr.host.plugin.flux_compute import FluxCompute
