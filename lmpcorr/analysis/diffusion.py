@@ -7,7 +7,7 @@ import numpy as np
 from lmpcorr.analysis.base import Block, Population
 from lmpcorr.analysis.displacements import Displacements
 from lmpcorr.core.arrays import State
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.conditions import Motion
 from lmpcorr.core.estimation.diffusion import LEVELS, Blocks, Totals
@@ -21,7 +21,7 @@ class DiffusionSums(Displacements):
     """`watches_drift` says whether to measure how much of the MSD is a drift of the whole system."""
 
     def __init__(self, watches_drift: bool) -> None:
-        super().__init__(Ladder(ncorr=LEVELS))
+        super().__init__(LagGrid(ncorr=LEVELS))
         self.needs = replace(self.needs, masses=True, drift=watches_drift)
 
     def memory_remedy(self, bodies: int, free: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from lmpcorr.analysis.base import Analysis, Block, Clock, Exchange, Past, Population
 from lmpcorr.core.arrays import Floats, Ints, State, mean_of
 from lmpcorr.core.correlation.displacement import BUFFERED_LEVELS, BodySums
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.records import Correlation
 
 
@@ -32,8 +32,8 @@ class OriginAverage(Analysis):
     labels: tuple[str, ...]
     record: ClassVar[type[Correlation]] = Correlation
 
-    def __init__(self, grid: Ladder | None = None) -> None:
-        self.grid = grid or Ladder()
+    def __init__(self, grid: LagGrid | None = None) -> None:
+        self.grid = grid or LagGrid()
         self.needs = replace(self.needs, depth=12 * self.grid.nlen)
 
     def terms(self, earlier: Moments, later: Moments) -> Sequence[Floats]:
@@ -89,7 +89,7 @@ class OriginAverage(Analysis):
 
     def result(self, clock: Clock) -> Correlation:
         grid, (count, values) = self.grid, self.means()
-        lag = Ladder(grid.nlen, grid.ncount, grid.levels, clock.stride).lag
+        lag = LagGrid(grid.nlen, grid.ncount, grid.levels, clock.stride).lag
         return self.record(
             lag=lag, count=count[: len(lag)], values=values[: len(lag)], labels=self.labels, **clock.fields
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lmpcorr.analysis.displacements import Displacements
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.formats.correlation import MSD_TITLE
 from lmpcorr.sampling.analysis_style import AnalysisStyle
 
@@ -14,5 +14,5 @@ class AveMsd(AnalysisStyle):
 
     name, title = "ave/msd/py", MSD_TITLE
 
-    def analysis(self, grid: Ladder, options: Mapping[str, Any]) -> Displacements:
+    def analysis(self, grid: LagGrid, options: Mapping[str, Any]) -> Displacements:
         return Displacements(grid)

@@ -26,10 +26,10 @@ from lmpcorr.sampling.arguments import FORMAT, PATH, SAVING, START, Arguments, K
 from lmpcorr.sampling.diffusion_paths import DiffusionPaths
 from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Following
 from lmpcorr.sampling.fix import Fix
-from lmpcorr.sampling.flow import Flow
-from lmpcorr.sampling.gauges import FluxGauge
+from lmpcorr.sampling.flux_sampler import FluxSampler
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.setup import SetupWatch
+from lmpcorr.sampling.solidity import SolidityProbe
 from lmpcorr.sampling.stopping import Progress
 from lmpcorr.sampling.survey import survey
 from lmpcorr.sampling.thermometers import StatePoint
@@ -84,7 +84,7 @@ class Transport:
         self._fix, self._options = fix, (options := arguments.keywords(_KEYWORDS))
         check_keywords(property, [name for name in options if options[name] != _KEYWORDS[name].default])
         self._choices = Choices(tail=options["tail"] == "yes", axes=options["axes"])
-        # The fix's own computes may change from version to version; the gauge tells one flux from another.
+        # The fix's own computes may change from version to version; the sampler tells one flux from another.
         arguments.settings |= {"property": property.name, "values": None}
         self._point = point = StatePoint(fix, nevery, options["temp"], options["volume"])
         flux = Resolver(fix.host, fix.id, nevery).global_values(options["flux"] or ())
@@ -95,21 +95,21 @@ class Transport:
         recipe = revise()
         fix.needs_velocities = recipe.needs_velocities
         self._table = options[property.response.keyword] if property.response else None
-        gauge = FluxGauge(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
+        sampler = FluxSampler(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
-        self._gauge, self._paths, self._setup = gauge, paths, SetupWatch(fix)
-        self._flow = Flow(fix) if FLOWS in property.assumptions else None
-        self._names, self._flux_given = gauge.names if gauge else (), bool(flux)
+        self._sampler, self._paths, self._setup = sampler, paths, SetupWatch(fix)
+        self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions else None
+        self._names, self._flux_given = sampler.names if sampler else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
-        self._choices.directions(min(gauge.width, dimension) if gauge else dimension)
+        self._choices.directions(min(sampler.width, dimension) if sampler else dimension)
         centre = paths.values if paths else ()
         #: The columns of a sample: the temperature and the volume, a centre of mass, and from here on the flux.
         self._flux_column = 2 + len(centre)
         self._progress = Progress(fix, property, options["until"], options["verbose"] == "yes")
-        if (goal := options["until"]) and gauge and gauge.faults:
+        if (goal := options["until"]) and sampler and sampler.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
-        elif goal and gauge and not property.estimator.baseline and goal < (least := least_error(gauge.width)):
+        elif goal and sampler and not property.estimator.baseline and goal < (least := least_error(sampler.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
             self._progress.hopeless = True
         self.plan = Plan(
@@ -125,7 +125,7 @@ class Transport:
             **(paths.sampled if paths else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, self._setup, *(each for each in (self._flow, gauge, paths) if each), self._progress]
+        self.parts = [point, self._setup, *(each for each in (self._solidity, sampler, paths) if each), self._progress]
 
     def take(self, samples: Floats, steps: range) -> None:
         if not (sound := np.abs(samples) < LARGEST).all():
@@ -137,10 +137,10 @@ class Transport:
                 "so there can be no estimate; find the cause, such as too large a timestep"
             )
         self._point.add(samples[:, :2], steps, self._setup.add(len(steps)))
-        if self._flow:
-            self._flow.mark(self._point.count)
-        if self._gauge:
-            self._gauge.add(samples[:, self._flux_column :], steps)
+        if self._solidity:
+            self._solidity.mark(self._point.count)
+        if self._sampler:
+            self._sampler.add(samples[:, self._flux_column :], steps)
         if self._paths:
             self._paths.take(samples[:, 2 : self._flux_column], steps)
         if (step := steps[-1]) % self.plan.nfreq == 0:
@@ -149,9 +149,11 @@ class Transport:
 
     def _fit(self, step: int) -> Report:
         fields = self._point.fields()
-        conditions = dataclasses.replace(self._setup.conditions(), overlap=self._flow.overlap() if self._flow else None)
+        conditions = dataclasses.replace(
+            self._setup.conditions(), overlap=self._solidity.overlap() if self._solidity else None
+        )
         fields |= {"conditions": conditions, "flux_given": self._flux_given}
-        for source in (self._gauge, self._paths):
+        for source in (self._sampler, self._paths):
             fields = source.fields(fields) if source else fields
         replica = Replica(property=self._property.name, **fields)
 

@@ -12,22 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.host.post import Post, Register, places_in
 from lmpcorr.host.ranks import Ranks
+from lmpcorr.host.routing import Register, Routing, places_in
 
 
 @dataclass(frozen=True, eq=False)
 class Shift:
     """Some of a rank's atoms or bodies leave, and others arrive. The methods are collective."""
 
-    post: Post
+    routing: Routing
     leaving: Ints
     #: For each place afterwards, the earlier one; the arrivals count on behind those.
     order: Ints
 
     def arrivals(self, samples: NDArray[Any]) -> NDArray[Any]:
         """For those of the leaving, of the shape (time, leaving, values)."""
-        return self.post.send(samples.transpose(1, 0, 2)).transpose(1, 0, 2)
+        return self.routing.send(samples.transpose(1, 0, 2)).transpose(1, 0, 2)
 
     def of(self, samples: NDArray[Any]) -> NDArray[Any]:
         """For those of all."""
@@ -55,7 +55,7 @@ class Homes:
         excess, room = np.maximum(counts - self.capacity, 0), np.maximum(share - counts, 0)
         places = excess[: ranks.rank].sum() + np.arange(excess[ranks.rank])
         register.enter(keys[register.won][self.capacity :], np.cumsum(room).searchsorted(places, "right"))
-        mine = Post(ranks, register.find(keys)[keys.searchsorted(rows[:, 0])]).send(rows)
+        mine = Routing(ranks, register.find(keys)[keys.searchsorted(rows[:, 0])]).send(rows)
         # In the order in which they came, which is close to that of LAMMPS's arrays.
         _, firsts, bodies = np.unique(mine[:, 0], return_index=True, return_inverse=True)
         self._settle(mine[np.lexsort((mine[:, 1], firsts[bodies]))])
@@ -99,20 +99,20 @@ class Homes:
             self._slots[columns[slots]] = slots
             self._away, same = (self._slots < 0).nonzero()[0], np.array_equal(self.rows[columns[slots]], rows[slots])
         guests = rows[self._guests]
-        self._post = Post(self._ranks, np.maximum(self._homes_of(guests[:, 0]), 0))
-        self._arriving, found = self._columns(arrived := self._post.send(guests))
+        self._routing = Routing(self._ranks, np.maximum(self._homes_of(guests[:, 0]), 0))
+        self._arriving, found = self._columns(arrived := self._routing.send(guests))
         same = same and bool(found.all()) and np.array_equal(self.rows[self._arriving], arrived)
         return not self._ranks.any(not (same and np.bincount(self._arriving, minlength=count)[self._away].all()))
 
     def collect(self, block: Floats) -> Floats:
         """From (time, slots, values), which it may change, to (time, this home's atoms, values)."""
-        incoming = self._post.send(block.take(self._guests, axis=1).transpose(1, 0, 2)).transpose(1, 0, 2)
+        incoming = self._routing.send(block.take(self._guests, axis=1).transpose(1, 0, 2)).transpose(1, 0, 2)
         if self._slots is None:
             mine = block[:, : len(self.ids)]
         else:
             mine = np.pad(block, [(0, 0), (0, 1), (0, 0)])[:, self._slots]
         # An atom has one row at most from each rank.
-        ends = np.cumsum(self._post.received[self._post.received > 0]).tolist()
+        ends = np.cumsum(self._routing.received[self._routing.received > 0]).tolist()
         for start, end in zip([0, *ends], ends, strict=False):
             mine[:, self._arriving[start:end]] += incoming[:, start:end]
         return mine
@@ -126,25 +126,25 @@ class Homes:
         if not self.route(rows):
             return None
         where = np.full(len(self.ids), ranks.rank)
-        where[self._arriving] = self._post.sources
+        where[self._arriving] = self._routing.sources
         where, before = where[self._starts], self._seen_on
         self._seen_on, wishes = where, np.flatnonzero((where != ranks.rank) & (where == before))
-        asking = Post(ranks, where[wishes])
+        asking = Routing(ranks, where[wishes])
         leaving = wishes[asking.reply((np.arange(asking.received.sum()) < self.capacity - count).astype(np.int64)) > 0]
         if not ranks.any(len(leaving) > 0):
             return None
         self._register.enter(self.keys[self._starts[leaving]], where[leaving])
-        post = Post(ranks, where[leaving])
+        routing = Routing(ranks, where[leaving])
         # Arrivals and the last bodies fill the gaps, so that most histories stay where they are in memory.
-        total = count + int(post.received.sum())
+        total = count + int(routing.received.sum())
         order, staying = np.arange(total - len(leaving)), np.setdiff1d(np.arange(total), leaving)
         order[leaving[leaving < len(order)]] = staying[staying >= len(order)]
-        bodies = Shift(post, leaving, order)
+        bodies = Shift(routing, leaving, order)
         sizes = np.diff(self._starts, append=len(self.ids))
-        sizes = np.append(sizes, post.send(sizes[leaving]))
+        sizes = np.append(sizes, routing.send(sizes[leaving]))
         starts = np.cumsum(sizes) - sizes
         atoms = Shift(
-            Post(ranks, np.repeat(where[leaving], sizes[leaving])),
+            Routing(ranks, np.repeat(where[leaving], sizes[leaving])),
             _ranges(starts[leaving], sizes[leaving]),
             _ranges(starts[order], sizes[order]),
         )

@@ -14,7 +14,7 @@ from lmpcorr.analysis.diffusion import DiffusionSums
 from lmpcorr.analysis.displacements import Displacements
 from lmpcorr.analysis.velocities import Velocities
 from lmpcorr.core.arrays import check_integer
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
 from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.replica import Replica, steadiness
@@ -93,7 +93,7 @@ class Trajectory:
 
     def msd(self, *, nlen: int = 16, ncount: int = 2, ncorr: int = 20, **options: Unpack[Options]) -> Correlation:
         """Return the mean squared displacement over all time origins, as fix ave/msd/py gives it."""
-        return self.analyse(Displacements(Ladder(nlen, ncount, ncorr)), **options)
+        return self.analyse(Displacements(LagGrid(nlen, ncount, ncorr)), **options)
 
     def vacf(self, lags: int, *, weight: str = "none", **options: Unpack[Options]) -> VelocityCorrelation:
         """Return the velocity autocorrelation for the lags 0 to `lags` − 1 frames, as fix ave/vacf/py gives it.

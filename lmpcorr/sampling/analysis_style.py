@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 from lmpcorr.analysis.base import Clock
 from lmpcorr.analysis.origins import OriginAverage
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.records import Correlation
 from lmpcorr.formats.correlation import EVEN_OPENING, even_block, even_header
 from lmpcorr.formats.output import BlockFile
 from lmpcorr.host.plan import Plan
-from lmpcorr.sampling.arguments import LADDER, WRITING, Arguments, Keyword
+from lmpcorr.sampling.arguments import LAG_GRID, WRITING, Arguments, Keyword
 from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Feeder, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.outputs import Outputs
@@ -27,14 +27,14 @@ class AnalysisStyle:
     title: ClassVar[str] = "# Time-correlated data"
     keywords: ClassVar[Mapping[str, Keyword]] = {}
 
-    def analysis(self, grid: Ladder, options: Mapping[str, Any]) -> OriginAverage:
+    def analysis(self, grid: LagGrid, options: Mapping[str, Any]) -> OriginAverage:
         """Return the analysis for these lags. `options` has the value of each keyword."""
         raise NotImplementedError
 
     def __init__(self, fix: Fix[Correlation], arguments: Arguments) -> None:
         nevery, nfreq = arguments.schedule()
-        options = arguments.keywords({**WRITING, **LADDER, **FOLLOWING, **FRAME, **self.keywords})
-        grid = Ladder(options["nlen"], options["ncount"], options["ncorr"], nevery)
+        options = arguments.keywords({**WRITING, **LAG_GRID, **FOLLOWING, **FRAME, **self.keywords})
+        grid = LagGrid(options["nlen"], options["ncount"], options["ncorr"], nevery)
         self._fix, self._analysis = fix, (analysis := self.analysis(grid, options))
         self._feeder = feeder = Feeder(fix, analysis, Following.of(fix, arguments))
         # The frame's compute is no setting of its own.

@@ -125,7 +125,7 @@ SAVING = {
 }
 #: Of the styles that write a block for each output.
 WRITING = {"start": START, "file": PATH, "overwrite": FLAG, "format": FORMAT, **SAVING}
-LADDER = {name: integer(default, least=-MAX_INT) for name, default in (("ncorr", 20), ("nlen", 16), ("ncount", 2))}
+LAG_GRID = {name: integer(default, least=-MAX_INT) for name, default in (("ncorr", 20), ("nlen", 16), ("ncount", 2))}
 
 
 def check_multiple(name: str, steps: int, nevery: int) -> None:

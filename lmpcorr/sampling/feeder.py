@@ -140,7 +140,7 @@ class Feeder(Part):
             self._labels = atoms.of_each(self._labels)
         self._analysis.rearrange(bodies, self._population())
 
-    def patience(self) -> int:
+    def samples_until_due(self) -> int:
         if self._maker is None:
             return 1
         # A block of moves passes over the whole history of a level, so large ones pay.

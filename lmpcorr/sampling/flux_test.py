@@ -30,7 +30,7 @@ class FluxTest:
             self._own.restart(heat.support.pair_style)
         self._heat = heat
 
-    def patience(self) -> int:
+    def samples_until_due(self) -> int:
         """The samples up to the next one that is looked at."""
         fix = self._fix
         return min(max(-((fix.next_sample - self._proof.due) // fix.plan.nevery), 0) + 1, 2**31)

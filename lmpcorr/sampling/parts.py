@@ -14,7 +14,7 @@ class Part:
     #: What its state is saved under. By default the name of its class.
     name = ""
 
-    def patience(self) -> int:
+    def samples_until_due(self) -> int:
         """The most samples that the next `take` may bring."""
         return 2**31
 

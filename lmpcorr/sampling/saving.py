@@ -12,7 +12,7 @@ from typing import Any
 from lmpcorr.core.arrays import State
 from lmpcorr.errors import InputError, RunError, prefixed, size_text
 from lmpcorr.formats import checkpoint
-from lmpcorr.formats.generations import Generations
+from lmpcorr.formats.checkpoint_files import CheckpointFiles
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.host.resources import limited_threads
 from lmpcorr.sampling.arguments import Arguments, check_multiple
@@ -32,11 +32,11 @@ class Saver:
         self._fix, self._host, self._ranks, self._options = fix, fix.host, fix.ranks, arguments.settings
         interval, pattern = arguments.options["checkpoint"] or (0, "")
         check_multiple("N of checkpoint", interval, fix.plan.nevery)
-        self._generations = generations = Generations(pattern) if pattern else None
-        self.files: list[str] = generations.paths(0) if generations else []
-        if generations:
-            fix.ranks.on_root(generations.check)
-            if "*" in os.path.basename(pattern) and any(generations.step_of(p) is not None for p in arguments.files):
+        self._files = files = CheckpointFiles(pattern) if pattern else None
+        self.files: list[str] = files.paths(0) if files else []
+        if files:
+            fix.ranks.on_root(files.check)
+            if "*" in os.path.basename(pattern) and any(files.step_of(p) is not None for p in arguments.files):
                 raise InputError(f"an output has the name of a checkpoint in {pattern}; give each its own file")
         wanted = arguments.options["resume"] == "yes" if arguments.options["resume"] else interval > 0
         fix.plan = dataclasses.replace(
@@ -82,8 +82,8 @@ class Saver:
         return False
 
     def _resume(self) -> bool:
-        step, generations = self._host.lammps.step, self._generations
-        path, steps, fault = self._ranks.on_root(lambda: generations.find(step)) if generations else (None, [], None)
+        step, files = self._host.lammps.step, self._files
+        path, steps, fault = self._ranks.on_root(lambda: files.find(step)) if files else (None, [], None)
         record = self._host.restart_record(self._fix.id, self._fix.style)
         if path and self._is_foreign(path):
             other = f"the atoms are not where they were when {path} was written, so it may be of another trajectory"
@@ -106,10 +106,10 @@ class Saver:
                 if saved_step == step:
                     self._load("the restart file", lambda: file)
                     return True
-        if generations and steps:
+        if files and steps:
             shown = ", ".join(map(str, steps if len(steps) < 13 else [*steps[:3], "...", *steps[-8:]]))
             raise InputError(
-                f"there is no checkpoint for step {step} in {generations.pattern}, "
+                f"there is no checkpoint for step {step} in {files.pattern}, "
                 f"only for step{'s' * (len(steps) > 1)} {shown}; read the restart file of such a step, or {_AFRESH}"
             )
         if record:
@@ -120,13 +120,13 @@ class Saver:
             self._fix.warn(
                 "starting afresh, as the restart file has the state of LAMMPS's own fix, which cannot be used"
             )
-        elif record is not None and not generations:
+        elif record is not None and not files:
             self._fix.warn(
                 f"starting afresh on step {step}: on the invoke route, restart files do not hold this fix's state; "
                 "add checkpoint N FILE to carry it from job to job, or resume no to silence this"
             )
-        elif generations and record is not None:
-            self._fix.log(f"starting afresh on step {step}, as there is no checkpoint {generations.pattern} yet")
+        elif files and record is not None:
+            self._fix.log(f"starting afresh on step {step}, as there is no checkpoint {files.pattern} yet")
         return False
 
     def _configuration(self) -> list[float]:
@@ -182,8 +182,8 @@ class Saver:
         self._saved = {}
 
     def checkpoint(self) -> None:
-        if generations := self._generations:
-            self._save(lambda pieces: generations.write(self._host.lammps.step, pieces))
+        if files := self._files:
+            self._save(lambda pieces: files.write(self._host.lammps.step, pieces))
 
     def record(self) -> bytes:
         file = io.BytesIO()
@@ -202,7 +202,7 @@ class Saver:
             histories = self._histories()
             shapes = [[int(ranks.sum(len(history.keys))), *history.shape] for history in histories]
             nbytes = sum(8 * rows * (1 + times * values) for rows, times, values in shapes)
-            if nbytes > limit and not self._generations and fix.first_time("history"):
+            if nbytes > limit and not self._files and fix.first_time("history"):
                 self._fix.log(
                     f"its per-atom history ({size_text(nbytes)}) is above {size_text(limit)}, and is left out of "
                     "restart files; the averages stay unbiased, and checkpoint N FILE would keep it"

@@ -69,9 +69,10 @@ class ScheduledFix(Fix[R]):
         return self.outputs.blank(self.plan.shape) if self.latest is None else self.latest.array
 
     def due(self) -> int:
-        patience = min((part.patience() for part in self.parts), default=2**31)
+        samples_until_due = min((part.samples_until_due() for part in self.parts), default=2**31)
         return min(
-            next_multiple(self.next_sample, self.plan.nfreq), self.next_sample + (patience - 1) * self.plan.nevery
+            next_multiple(self.next_sample, self.plan.nfreq),
+            self.next_sample + (samples_until_due - 1) * self.plan.nevery,
         )
 
     def look(self) -> None:

@@ -28,7 +28,7 @@ class SetupWatch(Part):
             fix.host.groups()[fix.group],
         )
 
-    def patience(self) -> int:
+    def samples_until_due(self) -> int:
         return self._monitor.wait
 
     def _snapshot(self) -> Snapshot:

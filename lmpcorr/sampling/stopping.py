@@ -8,7 +8,7 @@ import time
 
 from lmpcorr.core.arrays import State
 from lmpcorr.core.estimation.estimate import Estimate
-from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.estimation.forecast import FitHistory
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Author, FiniteSize, Target
 from lmpcorr.core.quoting import duration, rounded
@@ -35,7 +35,7 @@ class Progress(Part):
 
     def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
         self._verbose = verbose
-        self.fix, self.subject, self._course = fix, property, Course(property.estimator.error_power)
+        self.fix, self.subject, self._history = fix, property, FitHistory(property.estimator.error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self.goal, self.urgent, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)
@@ -47,7 +47,7 @@ class Progress(Part):
 
     @property
     def is_precise(self) -> bool:
-        return bool(self.goal and self._course.has_reached(self.goal))
+        return bool(self.goal and self._history.has_reached(self.goal))
 
     def is_last(self, step: int) -> bool:
         return step + self.fix.plan.nfreq > self.fix.host.last_step
@@ -83,9 +83,9 @@ class Progress(Part):
         """The output of this step: a new fit, or else the last."""
         estimates = Estimates(self.fix.host)
         if fresh:
-            self._course.add(fresh)
+            self._history.add(fresh)
             if self._until:
-                needed = math.nan if self.hopeless else self._course.samples_needed(self._until) * self.fix.plan.nevery
+                needed = math.nan if self.hopeless else self._history.samples_needed(self._until) * self.fix.plan.nevery
                 fresh = fresh.with_sections(Target(self._until, rounded(needed)))
             self.fix.publish(Estimate.of(estimates.joined(self, fresh), step))
             self.tell(in_full=self.is_last(step))
@@ -118,10 +118,10 @@ class Progress(Part):
             self._told = max(self._told, _step_of(report) if in_full else -1)
 
     def state(self) -> State:
-        return {"fits": self._course.fits}
+        return {"fits": self._history.fits}
 
     def restore(self, state: State, with_histories: bool) -> None:
-        self._course.fits = state.get("fits", [])
+        self._history.fits = state.get("fits", [])
 
 
 class Estimates:

@@ -98,7 +98,7 @@ class StatePoint(Part):
         count = self._fix.ranks.sum(np.count_nonzero(Atoms(self._lammps).within(group.bit)))
         return group.dynamic or bool(4 * count >= self._lammps.lmp.get_natoms())
 
-    def patience(self) -> int:
+    def samples_until_due(self) -> int:
         if self._fix.host.replays:
             return 1
         return 2**31 if self._given is not None else max(16, self.count // 32)

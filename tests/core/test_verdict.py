@@ -11,7 +11,7 @@ from simulation import ROOT
 
 import lmpcorr
 from lmpcorr.core.estimation.checks import at_most
-from lmpcorr.core.estimation.forecast import Course
+from lmpcorr.core.estimation.forecast import FitHistory
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.quoting import quoted
 
@@ -49,7 +49,7 @@ def test_the_estimate_scales_with_its_units(factor, timestep):
 
 
 def course(*fits):
-    found = Course(0.5)
+    found = FitHistory(0.5)
     for samples, value, error, converged in fits:
         found.add(Report(samples=samples, value=value, error=error, checks=(at_most("x", not converged, 0, ""),)))
     return found

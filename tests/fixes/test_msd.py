@@ -9,7 +9,7 @@ from simulation import LIQUID, MIXTURE, assert_close, dump, frames, watch
 
 import lmpcorr
 from lmpcorr.core.correlation.displacement import DisplacementSums
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 
 EDGES = " ".join(f"$({name}:%.17g)" for name in ("lx", "xy", "xz", 0, "ly", "yz", 0, 0, "lz"))
 BOX = f'fix box all print 2 "{EDGES}" file box screen no\n'
@@ -18,7 +18,7 @@ BOX = f'fix box all print 2 "{EDGES}" file box screen no\n'
 @given(st.integers(2, 4), st.integers(1, 4), st.lists(st.integers(0, 60), min_size=1, max_size=6))
 def test_any_pieces_give_the_plain_loop(ncount, ratio, sizes):
     u = np.random.default_rng(sizes).normal(size=(sum(sizes) + 1, 2, 3)).cumsum(axis=0)
-    sums = DisplacementSums(Ladder(ratio * ncount, ncount, 5), 2)
+    sums = DisplacementSums(LagGrid(ratio * ncount, ncount, 5), 2)
     for piece in np.split(u.transpose(0, 2, 1), np.cumsum(sizes)):
         sums.add(piece)
     expected = naive.msd([u], ratio * ncount, ncount, 5)

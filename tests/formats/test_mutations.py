@@ -18,7 +18,7 @@ import lmpcorr
 from lmpcorr.cli import main
 from lmpcorr.core.schema import DamageError, Schema, encoded
 from lmpcorr.formats import checkpoint
-from lmpcorr.formats.generations import Generations
+from lmpcorr.formats.checkpoint_files import CheckpointFiles
 
 STORED = ROOT / "tests/stored"
 MORE = int(os.environ.get("LMPCORR_TEST_MUTATIONS", "1"))
@@ -103,10 +103,10 @@ def test_no_damaged_checkpoint_is_used(tmp_path, name):
     path.write_bytes(data := lzma.decompress(data) if name.endswith("xz") else data)
     with path.open("rb") as file:
         step = checkpoint.read_head(file)[0]
-    assert Generations(str(path)).find(step)[0]
+    assert CheckpointFiles(str(path)).find(step)[0]
     for damaged in mutations.of_bytes(data, 50 * MORE):
         path.write_bytes(damaged)
-        found, _, fault = Generations(str(path)).find(step)
+        found, _, fault = CheckpointFiles(str(path)).find(step)
         assert found is None and "\n" not in fault
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.core.correlation.ladder import Ladder, LevelSums
+from lmpcorr.core.correlation.lag_grid import LagGrid, LevelSums
 
 #: These levels get most samples, so their histories slide through a buffer and are seldom copied.
 BUFFERED_LEVELS = 3
@@ -20,14 +20,14 @@ class BodySums(LevelSums):
     """
 
     def __init__(
-        self, ladder: Ladder, ncolumns: int, shape: tuple[int, int], function: Callable[[Floats, Floats], ArrayLike]
+        self, grid: LagGrid, ncolumns: int, shape: tuple[int, int], function: Callable[[Floats, Floats], ArrayLike]
     ) -> None:
-        super().__init__(ladder, ncolumns, shape)
+        super().__init__(grid, ncolumns, shape)
         self._function = function
         self._make_buffers()
 
     def _make_buffers(self) -> None:
-        self._buffers = np.empty((min(self.ladder.levels, BUFFERED_LEVELS), 3 * self.ladder.nlen, *self._shape))
+        self._buffers = np.empty((min(self.grid.levels, BUFFERED_LEVELS), 3 * self.grid.nlen, *self._shape))
         self._ends = [0] * len(self._buffers)
 
     def rearrange(self, change: Callable[[Floats], Floats], width: int) -> None:
@@ -40,14 +40,14 @@ class BodySums(LevelSums):
 
     def _extend(self, level: int, samples: Floats) -> Floats:
         history = self.history[level]
-        if level >= len(self._buffers) or len(samples) > 2 * self.ladder.nlen:
+        if level >= len(self._buffers) or len(samples) > 2 * self.grid.nlen:
             return super()._extend(level, samples)
         buffer, end = self._buffers[level], self._ends[level]
         if history.base is not self._buffers or end + len(samples) > len(buffer):
             buffer[: len(history)], end = history, len(history)
         rows = buffer[end - len(history) : end + len(samples)]
         rows[len(history) :] = samples
-        self.history[level], self._ends[level] = rows[1 - self.ladder.nlen :], end + len(samples)
+        self.history[level], self._ends[level] = rows[1 - self.grid.nlen :], end + len(samples)
         return rows
 
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
@@ -56,7 +56,7 @@ class BodySums(LevelSums):
         return np.array([self._function(*pair) for pair in pairs], float)
 
     def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
-        return rows[len(rows) - new + -before % self.ladder.ncount :: self.ladder.ncount]
+        return rows[len(rows) - new + -before % self.grid.ncount :: self.grid.ncount]
 
 
 def _squared_distances(earlier: Floats, later: Floats) -> Floats:
@@ -68,9 +68,9 @@ class DisplacementSums(BodySums):
     """Sums of (u(t+d) − u(t))² along x, y and z. Each set of bodies that `species` returns has three columns."""
 
     def __init__(
-        self, ladder: Ladder, width: int, species: Callable[[], Sequence[Ints | slice]] = lambda: [slice(None)]
+        self, grid: LagGrid, width: int, species: Callable[[], Sequence[Ints | slice]] = lambda: [slice(None)]
     ) -> None:
-        super().__init__(ladder, 3 * len(species()), (3, width), _squared_distances)
+        super().__init__(grid, 3 * len(species()), (3, width), _squared_distances)
         self._species = species
 
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:

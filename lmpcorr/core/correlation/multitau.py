@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats, State, as_series, check_choice, check_number, mean_of
-from lmpcorr.core.correlation.ladder import Ladder, LevelSums
+from lmpcorr.core.correlation.lag_grid import LagGrid, LevelSums
 from lmpcorr.core.correlation.pairs import TYPES, Pairs, pair_labels, pairs_of
 from lmpcorr.core.records import Correlation
 from lmpcorr.errors import InputError
@@ -28,8 +28,8 @@ class MultiTauCorrelation(Correlation):
 class ProductSums(LevelSums):
     """Sums of Vi(t)·Vj(t+d). A level's samples are the means of `ncount` samples of the level below."""
 
-    def __init__(self, ladder: Ladder, nvalues: int, pairs: Pairs) -> None:
-        super().__init__(ladder, len(pairs), (nvalues,))
+    def __init__(self, grid: LagGrid, nvalues: int, pairs: Pairs) -> None:
+        super().__init__(grid, len(pairs), (nvalues,))
         self._early, self._late = np.array(pairs).T
         self._auto = list(pairs) == [(i, i) for i in range(nvalues)]
         # With type first, only one value is ever the earlier one.
@@ -52,7 +52,7 @@ class ProductSums(LevelSums):
         return (early @ rows[-new:])[:, self._early, self._late]
 
     def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
-        ncount = self.ladder.ncount
+        ncount = self.grid.ncount
         waiting = rows[len(rows) - new - before % ncount :]
         whole = len(waiting) // ncount * ncount
         if ncount == 2:
@@ -71,7 +71,7 @@ class ProductSums(LevelSums):
     ) -> MultiTauCorrelation:
         return MultiTauCorrelation(
             step=step,
-            lag=self.ladder.lag,
+            lag=self.grid.lag,
             count=self.count.copy(),
             values=prefactor * mean_of(self.sums, self.count),
             labels=labels,
@@ -95,7 +95,7 @@ class MultiTau:
         prefactor: float = 1.0,
         timestep: float = 1.0,
     ) -> None:
-        self._ladder = Ladder(nlen, ncount, ncorr)
+        self._ladder = LagGrid(nlen, ncount, ncorr)
         self._type = check_choice("type", type, TYPES)
         self._prefactor = check_number("prefactor", prefactor)
         self._timestep = check_number("timestep", timestep, positive=True)

@@ -13,7 +13,7 @@ from lmpcorr.core.estimation.sections import Directions, MsdCurves, MsdFit, Quan
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
-#: Of the ladder of lags.
+#: Of the grid of lags.
 LEVELS = 24
 #: A window's last lag over its first, and the least number of lags in it.
 _SPAN, _POINTS = 2, 4

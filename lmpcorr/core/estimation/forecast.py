@@ -14,7 +14,7 @@ _RECENT = 8
 _VAGUE = 0.3
 
 
-class Course:
+class FitHistory:
     """The fits of one run. Their relative error falls about as the number of samples to the `power`."""
 
     def __init__(self, power: float) -> None:
@@ -36,7 +36,7 @@ class Course:
             return False
         samples, value, error, converged = self.fits[-1]
         earlier = [fit for fit in self.fits if _GROWN * fit[0] <= samples][-1:]
-        held = any(sound and abs(value - then) <= _AGREEMENT * doubt for _, then, doubt, sound in earlier)
+        held = any(sound and abs(value - then) <= _AGREEMENT * its_error for _, then, its_error, sound in earlier)
         return converged and held and error <= goal * abs(value) and samples >= self._samples_for(goal)
 
     def _samples_for(self, goal: float) -> float:

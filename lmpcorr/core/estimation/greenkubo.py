@@ -18,7 +18,7 @@ from lmpcorr.core.estimation.estimate import Estimate
 from lmpcorr.core.estimation.plateau import Fit, fit_plateau, logarithms
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Quantity, SpectrumCurves, SpectrumFit
-from lmpcorr.core.estimation.spectrum import Spectrum, binned, complement, periodogram
+from lmpcorr.core.estimation.spectrum import PowerSpectrum, binned, complement, periodogram
 from lmpcorr.core.records import running_integral
 from lmpcorr.errors import InputError
 
@@ -116,7 +116,7 @@ class Flux:
 def least_error(width: int) -> float:
     """The relative error of the longest series that is kept, with a flat spectrum."""
     frequency = np.arange(1, CAPACITY // 2) / CAPACITY
-    flat = Spectrum(frequency, np.ones(len(frequency)), np.full(len(frequency), 2.0 * width))
+    flat = PowerSpectrum(frequency, np.ones(len(frequency)), np.full(len(frequency), 2.0 * width))
     return fit_plateau(flat, tail=False).error
 
 
@@ -203,7 +203,7 @@ def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, ta
     return {axis: Quantity(each.value, each.error) for axis, each in zip("xyz", found, strict=False)}
 
 
-def _rise(band: Spectrum) -> float:
+def _rise(band: PowerSpectrum) -> float:
     """In standard errors: how far the lowest few frequencies stand above those that are up to four times higher."""
     logs, variance = logarithms(band)
     weights, sums, harmonic = np.cumsum(1 / variance), np.cumsum(logs / variance), band.frequency / band.frequency[0]
@@ -235,7 +235,7 @@ def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: f
     )
 
 
-def _curves(spectrum: Spectrum, fit: Fit, length: int, scale: float, interval: float) -> SpectrumCurves:
+def _curves(spectrum: PowerSpectrum, fit: Fit, length: int, scale: float, interval: float) -> SpectrumCurves:
     """What a plot needs, with few points."""
     harmonic = np.rint(spectrum.frequency * length).astype(int)
     weights = np.bincount(harmonic, spectrum.dof)

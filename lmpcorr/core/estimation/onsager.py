@@ -15,7 +15,7 @@ from lmpcorr.core.estimation.report import Report
 class Matrix:
     value: Floats
     #: Independent changes of it, each by one standard error.
-    doubts: Sequence[Floats]
+    perturbations: Sequence[Floats]
     #: Those of the diagonal, in the basis in which it was fitted.
     fits: Sequence[Report]
 
@@ -23,7 +23,8 @@ class Matrix:
         """A function of it, and its errors to first order."""
         with np.errstate(all="ignore"):
             slopes = [
-                function(self.value + 1e-4 * doubt) - function(self.value - 1e-4 * doubt) for doubt in self.doubts
+                function(self.value + 1e-4 * change) - function(self.value - 1e-4 * change)
+                for change in self.perturbations
             ]
             return function(self.value), np.sqrt(np.sum(np.square(slopes), axis=0)) / 2e-4
 
@@ -40,15 +41,15 @@ def fit_matrix(runs: Sequence[Floats], fit: Callable[[Floats], Report]) -> Matri
     variances, directions = np.linalg.eigh(np.tensordot(slow, slow, ([0, 2], [0, 2])))
     sizes = np.sqrt(np.maximum(variances, 1e-30 * variances.max() + 1e-300))
     basis, back = (directions / sizes).T, (directions * sizes).T
-    fits, value, doubts = [fit(weights) for weights in basis], np.zeros((count, count)), []
+    fits, value, perturbations = [fit(weights) for weights in basis], np.zeros((count, count)), []
     for k, m in itertools.combinations_with_replacement(range(count), 2):
         entry, error, shape = fits[k].value, fits[k].error, np.outer(back[k], back[m])
         if k != m:
             plus, minus = fit(basis[k] + basis[m]), fit(basis[k] - basis[m])
             entry, error, shape = (plus.value - minus.value) / 4, np.hypot(plus.error, minus.error) / 4, shape + shape.T
         value += entry * shape
-        doubts.append(error * shape)
-    return Matrix(value, doubts, fits)
+        perturbations.append(error * shape)
+    return Matrix(value, perturbations, fits)
 
 
 def maxwell_stefan(onsager: Floats, fractions: Floats) -> Floats:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.spectrum import Spectrum, binned
+from lmpcorr.core.estimation.spectrum import PowerSpectrum, binned
 
 #: The band ends where the log spectrum has left the level of the bins that lie this many below, by this much.
 _BEHIND, _DEPARTURE = 6, 0.45
@@ -58,11 +58,11 @@ class Fit:
     value: float
     error: float
     #: The bins of the band, and the fit at their frequencies.
-    band: Spectrum
+    band: PowerSpectrum
     curve: Floats
 
 
-def logarithms(bins: Spectrum) -> tuple[Floats, Floats]:
+def logarithms(bins: PowerSpectrum) -> tuple[Floats, Floats]:
     """An unbiased estimate of log S in each bin, and its variance."""
     from scipy.special import digamma, polygamma
 
@@ -70,7 +70,7 @@ def logarithms(bins: Spectrum) -> tuple[Floats, Floats]:
     return np.log(bins.amplitude * half) - digamma(half), polygamma(1, half)
 
 
-def _band(bins: Spectrum) -> Spectrum:
+def _band(bins: PowerSpectrum) -> PowerSpectrum:
     logs, variance = logarithms(bins)
     level = np.cumsum(logs / variance) / np.cumsum(1 / variance)
     first = max(8, int(np.searchsorted(bins.frequency, _NARROWEST * bins.frequency[0])))
@@ -78,7 +78,7 @@ def _band(bins: Spectrum) -> Spectrum:
         j for j in range(first, len(logs)) if abs(logs[j] - level[j - _BEHIND]) > _DEPARTURE + 2 * variance[j] ** 0.5
     )
     end = next(gone, len(logs)) + 1
-    return Spectrum(bins.frequency[:end], bins.amplitude[:end], bins.dof[:end])
+    return PowerSpectrum(bins.frequency[:end], bins.amplitude[:end], bins.dof[:end])
 
 
 def _slow_parts(ratio: Floats, tail: bool) -> Iterator[tuple[Floats, Floats]]:
@@ -93,7 +93,7 @@ def _slow_parts(ratio: Floats, tail: bool) -> Iterator[tuple[Floats, Floats]]:
             yield np.log((1 + sizes * shapes) / (1 + sizes)).reshape(-1, len(ratio)), kind.chance * prior / prior.sum()
 
 
-def fit_plateau(spectrum: Spectrum, tail: bool = True) -> Fit:
+def fit_plateau(spectrum: PowerSpectrum, tail: bool = True) -> Fit:
     """Without `tail` there is no slow part."""
     band = _band(binned(spectrum))
     (logs, variance), ratio = logarithms(band), band.frequency / band.frequency[-1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.correlation.ladder import Ladder
+from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.correlation.multitau import ProductSums
 from lmpcorr.core.correlation.pairs import pairs_of
 
@@ -15,7 +15,7 @@ _NOISE = 2
 
 
 def relaxation_sums(nlen: int, width: int) -> ProductSums:
-    return ProductSums(Ladder(nlen, ncorr=30), width, pairs_of("auto", width))
+    return ProductSums(LagGrid(nlen, ncorr=30), width, pairs_of("auto", width))
 
 
 def scatter(estimates: Floats, weights: Floats) -> Floats:
@@ -37,9 +37,9 @@ class Relaxation:
 
     @classmethod
     def of(cls, sums: ProductSums) -> "Relaxation":
-        kept = (sums.count > 0) & (8 * sums.ladder.lag <= sums.count[0])
+        kept = (sums.count > 0) & (8 * sums.grid.lag <= sums.count[0])
         values = sums.sums[kept] / sums.count[kept, None]
-        return cls(sums.ladder.lag[kept].astype(float), values, np.full(values.shape[1], float(sums.count[0])))
+        return cls(sums.grid.lag[kept].astype(float), values, np.full(values.shape[1], float(sums.count[0])))
 
     @classmethod
     def pooled(cls, runs: Sequence["Relaxation"], factors: Sequence[float]) -> "Relaxation":

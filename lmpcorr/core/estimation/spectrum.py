@@ -14,7 +14,7 @@ _NULL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class PowerSpectrum:
     """Half the two-sided spectrum, so that its value at zero is the one-sided integral of the autocorrelation.
 
     Each amplitude is the true one times χ²/dof, independently of the others.
@@ -26,7 +26,7 @@ class Spectrum:
     dof: Floats
 
 
-def periodogram(replicas: Sequence[Floats]) -> Spectrum:
+def periodogram(replicas: Sequence[Floats]) -> PowerSpectrum:
     """Of runs of the shape (rows, components). Zero frequency is left out, as a mean would spoil it."""
     points = []
     for rows in replicas:
@@ -38,10 +38,10 @@ def periodogram(replicas: Sequence[Floats]) -> Spectrum:
     frequency, amplitude, dof = np.hstack(points)
     order = np.argsort(frequency, kind="stable")
     # A series without noise has frequencies with no power at all.
-    return Spectrum(frequency[order], np.maximum(amplitude[order], 1e-60), dof[order])
+    return PowerSpectrum(frequency[order], np.maximum(amplitude[order], 1e-60), dof[order])
 
 
-def complement(replicas: Sequence[Floats], currents: Sequence[Floats]) -> Spectrum:
+def complement(replicas: Sequence[Floats], currents: Sequence[Floats]) -> PowerSpectrum:
     """The spectrum of what the currents, of the shape (rows, currents, components), do not explain of the runs.
 
     At each frequency that is the Schur complement of the cross-spectrum (Bertossa et al., Phys. Rev. Lett. 122,
@@ -69,7 +69,7 @@ def complement(replicas: Sequence[Floats], currents: Sequence[Floats]) -> Spectr
         left, free = abs(np.ravel(np.linalg.qr(pooled, mode="r"))[-1]) ** 2, len(pooled) - count
         points.append([frequency[start:stop].mean(), max(left / free, 1e-60), 2 * free])
         start = stop
-    return Spectrum(*np.array(points).T)
+    return PowerSpectrum(*np.array(points).T)
 
 
 def bin_starts(frequency: Floats) -> np.ndarray:
@@ -77,10 +77,10 @@ def bin_starts(frequency: Floats) -> np.ndarray:
     return np.flatnonzero(np.diff(bins, prepend=-1))
 
 
-def binned(spectrum: Spectrum) -> Spectrum:
+def binned(spectrum: PowerSpectrum) -> PowerSpectrum:
     starts = bin_starts(spectrum.frequency)
     dof = np.add.reduceat(spectrum.dof, starts)
     frequency, amplitude = (
         np.add.reduceat(spectrum.dof * each, starts) / dof for each in (spectrum.frequency, spectrum.amplitude)
     )
-    return Spectrum(frequency, amplitude, dof)
+    return PowerSpectrum(frequency, amplitude, dof)

@@ -13,9 +13,9 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.units import UNITS
 from lmpcorr.formats.correlation import MSD_TITLE, ROW_TITLE
 from lmpcorr.formats.reading.cells import Dialect
-from lmpcorr.formats.reading.kills import looks_cut, restart_in
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
+from lmpcorr.formats.reading.truncation import looks_cut, restart_in
 
 _OPENING = re.compile(r"\s*(\d{1,19})\s+([1-9]\d{0,9})((?:\s+[-+.\de]+){0,4})\s*")
 _TITLE = re.compile(r"# Time[sS]tep Number-of-(rows|time-windows|chunks|bins)")

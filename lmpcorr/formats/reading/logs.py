@@ -7,9 +7,9 @@ import numpy as np
 
 from lmpcorr.formats.reading.cells import is_number, parse_all, to_float
 from lmpcorr.formats.reading.headers import names_in
-from lmpcorr.formats.reading.kills import cut_note, restart_in
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content
+from lmpcorr.formats.reading.truncation import cut_note, restart_in
 
 _SETUP = ("Per MPI rank memory", "Memory usage per processor")
 _END = ("Loop time of", "LAMMPS (", *_SETUP)

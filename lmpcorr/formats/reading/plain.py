@@ -10,12 +10,12 @@ from lmpcorr.core.measures import measure
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading import headers
 from lmpcorr.formats.reading.cells import Dialect, is_number, is_text, separator_of, split, uncommented
-from lmpcorr.formats.reading.kills import cut_note, looks_cut, restart_in, row_behind
 from lmpcorr.formats.reading.labels import clocks
 from lmpcorr.formats.reading.multiline import whole_rows
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
 from lmpcorr.formats.reading.text_columns import Guard, first_row, text_columns
+from lmpcorr.formats.reading.truncation import cut_note, looks_cut, restart_in, row_behind
 
 _BLANK = " \t\f\v\ufeff\xa0"
 #: So many lines of text with no row among them are no title.

@@ -12,7 +12,7 @@ from lmpcorr.sampling.parts import Part
 _BUCKETS = 1024
 
 
-class Flow(Part):
+class SolidityProbe(Part):
     """The self-intermediate scattering function at twice the atoms' spacing, over the later half of the run or more.
 
     Atoms are summed in buckets by ID, with a phase each. That needs neither image flags nor a store for each atom.

@@ -9,7 +9,7 @@ from lmpcorr.formats import checkpoint
 from lmpcorr.formats.output import check_writable, explained, replacing
 
 
-class Generations:
+class CheckpointFiles:
     """A file for each step if the name has a `*`, and else FILE and FILE.prev. For one rank to use."""
 
     def __init__(self, pattern: str) -> None:

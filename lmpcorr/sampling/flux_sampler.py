@@ -19,7 +19,7 @@ from lmpcorr.sampling.flux_test import FluxTest
 from lmpcorr.sampling.parts import Part
 
 
-class FluxGauge(Part):
+class FluxSampler(Part):
     """`revise` gives the recipe for the system as it is now."""
 
     name = "flux"
@@ -77,8 +77,8 @@ class FluxGauge(Part):
             advice = "the system has changed since the fix built its flux; define the fix after that change"
             self._note([at_most("changes of the system", 1, 0, advice)])
 
-    def patience(self) -> int:
-        return self._test.patience() if self._test else super().patience()
+    def samples_until_due(self) -> int:
+        return self._test.samples_until_due() if self._test else super().samples_until_due()
 
     def _drop_wrong_samples(self) -> None:
         """Start afresh if the saved samples are of a heat flux that is now known to be wrong."""
@@ -120,7 +120,7 @@ class FluxGauge(Part):
         self._series.add(flux)
 
     def fields(self, point: State) -> State:
-        """Those of a `Replica`, with what this gauge adds to the state point's."""
+        """Those of a `Replica`, with what this sampler adds to the state point's."""
         if point["temperature"] <= 0 and self._series.count > 1:
             raise RunError(
                 f"the mean temperature is {point['temperature']:g}, but must be above 0; heat the group, or give temp"

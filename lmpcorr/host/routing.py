@@ -17,7 +17,7 @@ def places_in(keys: Ints, wanted: Ints) -> tuple[Ints, NDArray[np.bool_]]:
     return places, keys.take(places) == wanted
 
 
-class Post:
+class Routing:
     """A way for one row to each of the `targets`. Rows arrive by rank, and in their order."""
 
     def __init__(self, ranks: Ranks, targets: Ints) -> None:
@@ -45,19 +45,19 @@ class Register:
 
     def __init__(self, ranks: Ranks, keys: Ints, votes: Ints) -> None:
         """A key that several ranks name goes to the one with the most votes. `won` tells which this rank got."""
-        self._ranks, post = ranks, Post(ranks, keys % ranks.size)
-        named, weights = post.send(np.column_stack([keys, votes])).T
+        self._ranks, routing = ranks, Routing(ranks, keys % ranks.size)
+        named, weights = routing.send(np.column_stack([keys, votes])).T
         order = np.lexsort((-weights, named))
         self._keys, firsts = np.unique(named[order], return_index=True)
-        self._entries = post.sources[order[firsts]]
-        self.won = post.reply(self._entries[self._keys.searchsorted(named)]) == ranks.rank
+        self._entries = routing.sources[order[firsts]]
+        self.won = routing.reply(self._entries[self._keys.searchsorted(named)]) == ranks.rank
 
     def enter(self, keys: Ints, ranks: Ints) -> None:
-        named, entries = Post(self._ranks, keys % self._ranks.size).send(np.column_stack([keys, ranks])).T
+        named, entries = Routing(self._ranks, keys % self._ranks.size).send(np.column_stack([keys, ranks])).T
         self._entries[self._keys.searchsorted(named)] = entries
 
     def find(self, keys: Ints) -> Ints:
         """−1 for an unknown key."""
-        post = Post(self._ranks, keys % self._ranks.size)
-        places, known = places_in(self._keys, post.send(keys))
-        return post.reply(np.append(self._entries, -1)[np.where(known, places, -1)])
+        routing = Routing(self._ranks, keys % self._ranks.size)
+        places, known = places_in(self._keys, routing.send(keys))
+        return routing.reply(np.append(self._entries, -1)[np.where(known, places, -1)])

@@ -10,7 +10,7 @@ from lmpcorr.errors import InputError
 MAX_NLEN = 65536
 
 
-class Ladder:
+class LagGrid:
     """Level 0 has the lags 0 .. nlen−1, and level l the lags j·ncount^l for j = nlen/ncount .. nlen−1.
 
     `lag` is in steps, of which `nevery` lie between two samples. Levels beyond 2^62 steps are left out.
@@ -39,31 +39,31 @@ class Ladder:
 class LevelSums(ABC):
     """A sum for each lag and column, over all pairs of a level's samples that are this lag apart."""
 
-    def __init__(self, ladder: Ladder, ncolumns: int, shape: tuple[int, ...]) -> None:
-        self.ladder, self._shape = ladder, shape
-        self.sums = np.zeros((len(ladder.lag), ncolumns))
-        self.count = np.zeros(len(ladder.lag), np.int64)
+    def __init__(self, grid: LagGrid, ncolumns: int, shape: tuple[int, ...]) -> None:
+        self.grid, self._shape = grid, shape
+        self.sums = np.zeros((len(grid.lag), ncolumns))
+        self.count = np.zeros(len(grid.lag), np.int64)
         self.cut()
 
     def cut(self) -> None:
         """Mark a gap: keep the sums, and pair no later sample with an earlier one."""
-        self._resume([0] * self.ladder.levels)
+        self._resume([0] * self.grid.levels)
 
     def _resume(self, lengths: list[int]) -> None:
         #: How many samples each level has had since the last gap, and the latest nlen−1 of them.
         self.lengths = list(lengths)
-        self.history = [np.zeros((min(length, self.ladder.nlen - 1), *self._shape)) for length in lengths]
+        self.history = [np.zeros((min(length, self.grid.nlen - 1), *self._shape)) for length in lengths]
 
     def add(self, samples: Floats) -> None:
-        ladder = self.ladder
+        grid = self.grid
         with np.errstate(over="ignore", invalid="ignore"):
-            for level in range(ladder.levels):
+            for level in range(grid.levels):
                 if not len(samples):
                     break
                 rows, new = self._extend(level, samples), len(samples)
-                lags = range(ladder.first(level), min(ladder.nlen, len(rows)))
+                lags = range(grid.first(level), min(grid.nlen, len(rows)))
                 if lags:
-                    place = slice(ladder.starts[level], ladder.starts[level] + len(lags))
+                    place = slice(grid.starts[level], grid.starts[level] + len(lags))
                     self.sums[place] += self._terms(rows, new, lags)
                     self.count[place] += np.minimum(len(rows) - np.arange(lags.start, lags.stop), new)
                 samples = self._coarser(rows, new, self.lengths[level])
@@ -84,7 +84,7 @@ class LevelSums(ABC):
         # A few values are best laid out one after the other, and many atoms sample by sample.
         rows = np.empty((len(history) + len(samples), *self._shape), order="F" if len(self._shape) == 1 else "C")
         rows[: len(history)], rows[len(history) :] = history, samples
-        self.history[level] = rows[1 - self.ladder.nlen :].copy()
+        self.history[level] = rows[1 - self.grid.nlen :].copy()
         return rows
 
     @abstractmethod
