@@ -259,9 +259,10 @@ def test_a_job_that_ends_on_its_timer(sim):
     assert "timestep size 0.005, not 0.001" in sim.error(AGAIN.format("r") + fix + "timestep 0.001\nrun 10\n")
 
 
-def test_version_1_keeps_opening(sim):
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_keeps_opening(sim, version):
     """in.save has made the files of this folder, which must never be made again."""
-    shutil.copytree(ROOT / "tests/stored/version1", sim.folder, dirs_exist_ok=True)
+    shutil.copytree(ROOT / f"tests/stored/version{version}", sim.folder, dirs_exist_ok=True)
     script = sim.read("in.save")
     output = sim.run(script, flags=["-var", "job", "resume"])
     assert output.count("resumed on step 20") == len(list(sim.folder.glob("*.ck"))) > 0
