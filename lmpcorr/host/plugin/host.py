@@ -33,15 +33,15 @@ class _Plugin:
         self._channel: Channel | None = None
 
     def load(self, lammps: Library, styles: list[str]) -> None:
-        if not lammps.ranks.any(not self.path):
-            return
-        library, path = load(lammps.ranks, lammps.ranks.on_root(lambda: self.path or plugin_path(lammps)))
-        check_layout(library, lammps)
-        if not self.path:
-            for name, signature in SIGNATURES.items():
-                self.call[name] = ctypes.PYFUNCTYPE(*signature)((f"lmpcorr_{name}", library))
-            self.call["set_up"](self._callback, " ".join(styles).encode(), lammps.exceptions)
-            self.path = path
+        """Load the library, unless all ranks have it, and tell it of the styles."""
+        if lammps.ranks.any(not self.path):
+            library, path = load(lammps.ranks, lammps.ranks.on_root(lambda: self.path or plugin_path(lammps)))
+            check_layout(library, lammps)
+            if not self.path:
+                for name, signature in SIGNATURES.items():
+                    self.call[name] = ctypes.PYFUNCTYPE(*signature)((f"lmpcorr_{name}", library))
+                self.path = path
+        self.call["set_up"](self._callback, " ".join(styles).encode(), lammps.exceptions)
 
     def _on_event(self, address: int) -> None:
         self._channel = channel = Channel.from_address(address)

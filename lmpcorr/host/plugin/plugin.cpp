@@ -9,9 +9,12 @@
 #include "pair.h"
 #include "utils.h"
 
+#include <set>
+
 namespace {
 
-std::vector<std::string> styles;
+// LAMMPS keeps pointers to these names, so they are only ever added to.
+std::set<std::string> styles;
 
 Fix *create(LAMMPS *lmp, int narg, char **arg)
 {
@@ -66,7 +69,7 @@ void lmpcorr_set_up(void (*callback)(Channel *), const char *names, int exceptio
 {
   has_exceptions = exceptions;
   python_callback = callback;
-  styles = utils::split_words(names);
+  for (auto &name : utils::split_words(names)) styles.insert(name);
 }
 
 // An instance that is older than the loading of the plugin has to be told of the styles.
