@@ -97,8 +97,9 @@ class Correlation(Record):
     def lag_time(self) -> Floats:
         if self.timestep is None:
             raise RunError(
-                "the timestep's size changed between the samples of this result, so its lags have no one "
-                "length in time; use .lag, which is in steps, or define the fix again after `timestep`"
+                "the timestep's size changed between the samples of this result, or was never given, so its lags "
+                "have no one length in time; use .lag, which is in steps, define the fix again after `timestep`, "
+                "or give a trajectory its timestep"
             )
         return self.lag.astype(float) * self.timestep
 

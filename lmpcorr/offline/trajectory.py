@@ -107,6 +107,8 @@ class Trajectory:
 
     def analyse(self, analysis: Analysis, **options: Unpack[Options]) -> Any:
         """Return the result of any analysis, such as one of your own."""
+        if not isinstance(analysis, Analysis):
+            raise InputError(f"analyse takes an instance of an analysis, as in Overlap(0.3), not {analysis!r:.60}")
         if len(self._runs) > 1:
             first, second = (run[0].name for run in self._runs[:2])
             raise InputError(f"{first} and {second} begin on the same step; give the pieces of one run")

@@ -8,6 +8,7 @@ from lmpcorr.analysis.origins import OriginAverage
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.records import Correlation
+from lmpcorr.errors import InputError
 from lmpcorr.formats.correlation import EVEN_OPENING, even_block, even_header
 from lmpcorr.formats.output import BlockFile
 from lmpcorr.host.plan import Plan
@@ -33,7 +34,10 @@ class AnalysisStyle:
 
     def __init__(self, fix: Fix[Correlation], arguments: Arguments) -> None:
         nevery, nfreq = arguments.schedule()
-        options = arguments.keywords({**WRITING, **LAG_GRID, **FOLLOWING, **FRAME, **self.keywords})
+        common = {**WRITING, **LAG_GRID, **FOLLOWING, **FRAME}
+        if taken := sorted(common.keys() & self.keywords.keys()):
+            raise InputError(f"every style has the keyword {taken[0]}; give this style's own another name")
+        options = arguments.keywords({**common, **self.keywords})
         grid = LagGrid(options["nlen"], options["ncount"], options["ncorr"], nevery)
         self._fix, self._analysis = fix, (analysis := self.analysis(grid, options))
         self._feeder = feeder = Feeder(fix, analysis, Following.of(fix, arguments))

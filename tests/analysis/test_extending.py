@@ -4,7 +4,12 @@ import re
 import shutil
 
 import numpy as np
+import pytest
 from simulation import MIXTURE, ROOT, assert_close, dump, frames
+
+import lmpcorr
+from lmpcorr.analysis.base import Needs
+from lmpcorr.analysis.origins import OriginAverage
 
 OWN = f"""
 from lmpcorr.analysis.base import Needs
@@ -56,3 +61,20 @@ def test_the_examples_of_the_page_on_two_ranks(sim):
 def test_the_examples_of_an_earlier_release(plugin):
     shutil.copy(ROOT / "input_examples/lj.setup", plugin.folder)
     assert "ERROR" not in plugin.program((ROOT / "tests/stored/programs/extensions.py.txt").read_text())
+
+
+@pytest.mark.parametrize(
+    ("members", "cause"),
+    [
+        ({"terms": lambda self, a, b: [a.velocities[..., 0]]}, "add velocities=True"),
+        ({"terms": lambda self, a, b: [a.positions]}, "a list of arrays of the shapes"),
+        ({"terms": lambda self, a, b: [np.subtract(a.positions, 1, out=a.positions)]}, "read-only"),
+        ({"combine": lambda self, means: [*means, *means]}, "must return 1 arrays"),
+        ({"labels": "msd"}, "a tuple of labels"),
+    ],
+)
+def test_a_newcomers_mistakes_are_named(members, cause):
+    usual = {"needs": Needs(moves=True), "labels": ("x",), "terms": lambda self, a, b: [b.positions[..., 0]]}
+    walk = np.random.default_rng(0).normal(size=(20, 5, 3)).cumsum(axis=0)
+    with pytest.raises(ValueError, match=cause):
+        lmpcorr.trajectory(walk).analyse(type("Own", (OriginAverage,), usual | members)())
