@@ -6,6 +6,8 @@ loads MPI or LAMMPS's library, so each fork starts both for itself, and nothing 
 `python forking.py ask FOLDER ARGUMENTS` stands in for `python ARGUMENTS`, alone or under mpirun. It hands its
 arguments, folder, environment, cores and open files to a fork, and ends with the fork's status. Rank N asks the
 server at FOLDER/N, so that the ranks differ in their hash seeds and addresses, as fresh processes do.
+
+Modules are imported where they are used, because every rank of every job pays for those at the top.
 """
 
 import marshal
@@ -48,9 +50,17 @@ def ask(folder, *arguments):
     with socket.socket(socket.AF_UNIX) as server:
         server.connect(f"{folder}/{rank}")
         socket.send_fds(server, [b"."], files)
+        # MPICH's mpirun overlooks a rank that has died if a copy of its descriptor outlives it.
+        for descriptor in set(files) - {0, 1, 2}:
+            os.close(descriptor)
         server.sendall(marshal.dumps((arguments, os.getcwd(), dict(os.environ), os.sched_getaffinity(0), files)))
-        status = server.recv(1)
-    return status[0] if status else 1
+        status = int(server.recv(16) or 1)
+    if status < 0:
+        import signal
+
+        print(signal.strsignal(-status), file=sys.stderr, flush=True)
+        return 128 - status
+    return status
 
 
 def serve(path):
@@ -85,26 +95,28 @@ def supervise(client):
     """Fork the program and send its status to the client, or kill it if the client ends first."""
     import signal
     import threading
+    from contextlib import suppress
 
     received = socket.recv_fds(client, 1, MOST_FILES)[1]
     with client.makefile("rb") as stream:
         arguments, folder, environment, cores, files = marshal.load(stream)
     if not (pid := os.fork()):
+        os.setpgid(0, 0)
         client.close()
         take_over(folder, environment, cores, dict(zip(files, received, strict=True)))
         return list(arguments)
 
     def kill_when_abandoned():
         client.recv(1)
-        os.killpg(pid, signal.SIGKILL)
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+            os.killpg(pid, signal.SIGKILL)
 
     try:
-        os.setpgid(pid, pid)
+        for copy in received:
+            os.close(copy)
         threading.Thread(target=kill_when_abandoned).start()
-        status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-        if status < 0:
-            os.write(received[files.index(2)], f"{signal.strsignal(-status)}\n".encode())
-        client.send(bytes([status if status >= 0 else 128 - status]))
+        client.send(b"%d" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
     finally:
         os._exit(0)
 
