@@ -45,7 +45,7 @@ class Clock:
 
 
 def main(names):
-    watch = transport.SetupWatch
+    watch = transport.SetupSampler
     clock = Clock(
         (watch, "add"),
         (watch, "conditions"),

@@ -16,6 +16,8 @@ from lmpcorr.sampling.window import Window
 
 
 class AveVacf:
+    """The style ave/vacf/py."""
+
     name = "ave/vacf/py"
     usage = "Nevery Nrepeat Nfreq keywords..."
 
@@ -32,6 +34,7 @@ class AveVacf:
         self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Feed the velocities of these steps to the sums, and publish the VACF on an output step."""
         self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
             self._fix.publish(self._window.scaled(self._sums.result(self._window.clock(steps[-1]))))

@@ -18,11 +18,13 @@ from lmpcorr.sampling.parts import Part
 
 
 def _bias(arguments: Arguments, name: str) -> tuple[float, list[str]]:
+    """Read what follows `bias`: a temperature, and the values that are energies."""
     temperature = check_number("the temperature of bias", arguments.number("the temperature of bias"), positive=True)
     return temperature, arguments.values(name)
 
 
 def _periodic(arguments: Arguments, name: str) -> tuple[int, tuple[float, float]]:
+    """Read what follows `periodic`, and return the value's index from 0 and its bounds."""
     position = arguments.integer("the position of a periodic value")
     return position - 1, (bound(arguments.word(name)), bound(arguments.word(name)))
 
@@ -58,6 +60,8 @@ class _Block(Part):
 
 
 class EnsembleAverage:
+    """The style average/py."""
+
     name = "average/py"
     usage = "Nevery Nfreq values... keywords..."
 
@@ -86,6 +90,7 @@ class EnsembleAverage:
         self.parts: list[Part] = [self._block]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Add the samples, whose last columns give the log-weights, and publish the average on an output step."""
         block, step = self._block, steps[-1]
         # The last sample is the only one that can be due for output, so earlier blocks need no work.
         if self._clear and step > block.last:

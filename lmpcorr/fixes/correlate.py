@@ -15,6 +15,8 @@ _KEYWORDS = {"type": choice(*TYPES), "mean": choice(*MEANS), "resume": Keyword(S
 
 
 class Correlate:
+    """The style ave/correlate/py."""
+
     name = "ave/correlate/py"
     usage = "Nevery Nrepeat Nfreq values... keywords..."
 
@@ -35,6 +37,7 @@ class Correlate:
         self.parts = [window, Kept(self._sums, lambda step: self._sums.cut())]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Add the samples to the sums, and publish the correlation on an output step."""
         self._sums.add(samples)
         if steps[-1] % self.plan.nfreq == 0:
             self._fix.publish(self._window.result(steps[-1], *self._sums.means()))

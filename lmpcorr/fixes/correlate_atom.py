@@ -13,6 +13,8 @@ from lmpcorr.sampling.window import Window
 
 
 class CorrelateAtom:
+    """The style ave/correlate/atom/py."""
+
     name = "ave/correlate/atom/py"
     usage = "Nevery Nrepeat Nfreq values... keywords..."
 
@@ -29,6 +31,7 @@ class CorrelateAtom:
         self.parts = [window, self._feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Feed the per-atom values of these steps to the sums, and publish the correlation on an output step."""
         self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
             self._fix.publish(self._window.scaled(self._sums.result(self._window.clock(steps[-1]))))

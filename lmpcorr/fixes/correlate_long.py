@@ -17,6 +17,8 @@ _KEYWORDS = {"type": choice(*TYPES), **WRITING, **LAG_GRID, "prefactor": PREFACT
 
 
 class CorrelateLong:
+    """The style ave/correlate/long/py."""
+
     name = "ave/correlate/long/py"
     usage = "Nevery Nfreq values... keywords..."
 
@@ -43,6 +45,7 @@ class CorrelateLong:
         arguments.settings["values"] = ["*"] * len(values)
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Add the samples to the sums, and publish the correlation on an output step."""
         self._sums.add(samples)
         if steps[-1] % self.plan.nfreq == 0:
             self._fix.publish(

@@ -28,7 +28,7 @@ from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flux_sampler import FluxSampler
 from lmpcorr.sampling.outputs import Outputs
-from lmpcorr.sampling.setup import SetupWatch
+from lmpcorr.sampling.setup import SetupSampler
 from lmpcorr.sampling.solidity import SolidityProbe
 from lmpcorr.sampling.stopping import Progress
 from lmpcorr.sampling.survey import survey
@@ -38,16 +38,19 @@ _POSITIVE = Keyword(lambda arguments, name: check_number(name, arguments.number(
 
 
 def _temp(arguments: Arguments, name: str) -> float | str:
+    """Read the value of `temp`: a positive number, or a c_ID."""
     return arguments.word(name) if arguments.next.startswith("c_") else _POSITIVE.read(arguments, name)
 
 
 def _species(arguments: Arguments, name: str) -> str | list[str]:
+    """Read the value of `species`: auto, none, or N and so many groups."""
     if not arguments.next.isdigit():
         return check_choice(name, arguments.word(name), ("auto", "none", "N GROUP ..."))
     return [arguments.word("a group of species") for _ in range(arguments.integer("N of species"))]
 
 
 def _until(arguments: Arguments, name: str) -> float:
+    """Read the value of `until`, a relative error."""
     if not 0 < (value := arguments.number(name)) < 1:
         raise InputError(f"until is a relative error between 0 and 1, not {value:g}; for 5%, write until 0.05")
     return value
@@ -75,6 +78,8 @@ _KEYWORDS = {
 
 
 class Transport:
+    """The style transport/py, which samples a property's flux or the bodies' paths, and publishes an `Estimate`."""
+
     name = "transport/py"
     usage = "PROPERTY Nevery Nfreq keywords..."
 
@@ -98,7 +103,7 @@ class Transport:
         sampler = FluxSampler(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
-        self._sampler, self._paths, self._setup = sampler, paths, SetupWatch(fix)
+        self._sampler, self._paths, self._setup = sampler, paths, SetupSampler(fix)
         self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions else None
         self._names, self._flux_given = sampler.names if sampler else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
@@ -111,7 +116,7 @@ class Transport:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
         elif goal and sampler and not property.estimator.baseline and goal < (least := least_error(sampler.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
-            self._progress.hopeless = True
+            self._progress.out_of_reach = True
         self.plan = Plan(
             nevery,
             nfreq,
@@ -128,6 +133,7 @@ class Transport:
         self.parts = [point, self._setup, *(each for each in (self._solidity, sampler, paths) if each), self._progress]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Give each part its columns of the samples, and publish the estimate on an output step."""
         if not (sound := np.abs(samples) < LARGEST).all():
             row, column = np.argwhere(~sound)[0]
             names = ("the temperature", "the volume", *["the centre of mass"] * 3)
@@ -148,6 +154,7 @@ class Transport:
             self._progress.publish(step, self._fit(step) if fresh else None)
 
     def _fit(self, step: int) -> Report:
+        """Return a new report on all samples so far. Rank 0 makes it, and writes the series and the response table."""
         fields = self._point.fields()
         conditions = dataclasses.replace(
             self._setup.conditions(), overlap=self._solidity.overlap() if self._solidity else None

@@ -14,15 +14,17 @@ _MODULES = [import_module(f"{__name__}.{module.name}") for module in pkgutil.ite
 _ALL: dict[str, Property] = {
     module.PROPERTY.name: module.PROPERTY for module in _MODULES if hasattr(module, "PROPERTY")
 }
-#: Those that a fix can measure.
+#: The properties that a fix can measure, by name.
 PROPERTIES = {name: property for name, property in _ALL.items() if property.si_units}
 
 
 def property_of(name: str) -> Property:
+    """Return the property of this name, which may also be the bare integral."""
     return _ALL[check_choice("property", name, list(_ALL))]
 
 
 def check_keywords(property: Property, given: Iterable[str], prefix: str = "") -> None:
+    """Raise an InputError if a `given` keyword is for other properties only. The message puts `prefix` before it."""
     for keyword in given:
         takers = [name for name, each in PROPERTIES.items() if keyword in each.keywords]
         if takers and keyword not in property.keywords:

@@ -27,15 +27,17 @@ class Assumption:
 
 
 def _closed(conditions: Conditions, axes: str) -> str:
-    """Those of the axes along which the matter ends."""
+    """Return those of the axes along which the matter ends, at a wall or a gap."""
     return "".join(axis for axis in axes if axis in conditions.walls + conditions.gaps)
 
 
 def _open(conditions: Conditions, axes: str) -> str:
+    """Return those of the axes along which the matter goes on without end."""
     return "".join(axis for axis in axes if not _closed(conditions, axis))
 
 
-def _ending(conditions: Conditions, closed: str) -> str:
+def _ending_text(conditions: Conditions, closed: str) -> str:
+    """Return the words on where and why the matter ends."""
     cause = "the box is not periodic" if set(closed) <= set(conditions.walls) else "there is a gap or a wall"
     return f"the matter ends along {' and '.join(closed)}, as {cause}"
 
@@ -45,22 +47,24 @@ def _ends_check(closed: str, advice: str) -> Check:
 
 
 def _extends(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check that the matter has no end along the axes that the value is the mean over."""
     everything = "xyz"[: replica.dimension]
     closed, free = _closed(conditions, axes or everything), _open(conditions, everything)
     volume = ", and the volume that it fills" * (not replica.volume_given and conditions.empty > _EMPTY)
     remedy = f"give axes {free}{volume}" if free else f"a droplet or a closed box has no such coefficient, so {_BULK}"
-    return [_ends_check(closed, f"{_ending(conditions, closed)}; {remedy}")]
+    return [_ends_check(closed, f"{_ending_text(conditions, closed)}; {remedy}")]
 
 
-def _roams(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
-    """As `_extends`, but diffusion across a film or of a whole cluster is the user's to ask for."""
+def _extends_unless_chosen(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check as `_extends` does, but allow diffusion across a film or of a whole cluster if `axes` asks for it."""
     everything = "xyz"[: replica.dimension]
     closed, free = _closed(conditions, axes or everything), _open(conditions, everything)
     remedy = f"give axes {free}" if free else f"{_BULK}; or if they roam freely all the same, give axes {everything}"
-    return [_ends_check("" if closed == axes else closed, f"{_ending(conditions, closed)}; {remedy}")]
+    return [_ends_check("" if closed == axes else closed, f"{_ending_text(conditions, closed)}; {remedy}")]
 
 
 def _fills(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check that the moving atoms fill the box, unless the user has given the volume."""
     advice = (
         f"the moving atoms fill only about {1 - conditions.empty:.0%} of the box; give the volume that they fill, "
         "or that of the box if its pores or walls are to count"
@@ -69,20 +73,24 @@ def _fills(conditions: Conditions, replica: Replica, axes: str | None) -> list[C
 
 
 def _is_bulk(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
-    """The pressure is that of the whole box. Whoever gives both a flux and a volume has seen to that."""
+    """Check that a fluid fills a periodic box, as the pressure is that of the whole box.
+
+    A user who gives both a flux and a volume has seen to that.
+    """
     if replica.volume_given and replica.flux_given:
         return []
     closed, remedy = _closed(conditions, "xyz"), f"{_BULK}, or give flux and volume for the fluid alone"
     empty = f"the moving atoms fill only about {1 - conditions.empty:.0%} of the box; {remedy}"
     resting = f"atoms at rest take up momentum, so the stress does not relax as in a fluid; {remedy}"
     return [
-        _ends_check(closed, f"{_ending(conditions, closed)}; {remedy}"),
+        _ends_check(closed, f"{_ending_text(conditions, closed)}; {remedy}"),
         at_most("empty share of the box", conditions.empty, _EMPTY, empty),
         at_most("share of all atoms at rest", conditions.resting, _RESTING, resting),
     ]
 
 
 def _changes(share: float, limit: float, what: str) -> list[Check]:
+    """Return the check that at most the share `limit` of the system has changed. `what` names the change."""
     advice = f"{what} since the first sample; keep them the same, or define the fix after that change"
     return [at_most("changes of the system", share, limit, advice)]
 
@@ -102,7 +110,8 @@ def _same_charges(conditions: Conditions, replica: Replica, axes: str | None) ->
     return [] if replica.flux_given else [check]
 
 
-def _flows(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+def _is_fluid(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check that the atoms have left their places, as in a fluid."""
     if conditions.overlap is None:
         return []
     limit = max(0.3, 2.5 / math.sqrt(max(replica.setup.get("atoms", 1), 1)))
@@ -111,6 +120,7 @@ def _flows(conditions: Conditions, replica: Replica, axes: str | None) -> list[C
 
 
 def _undriven(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check that the box is not being deformed steadily."""
     advice = "the box is being deformed, so the fluid is not at equilibrium; stop that, and define the fix afterwards"
     return [at_most("steady share of the box's strain", conditions.steady_strain, 0.9, advice)]
 
@@ -122,12 +132,12 @@ def _fixed_volume(conditions: Conditions, replica: Replica, axes: str | None) ->
 
 
 EXTENDS = Assumption("the matter goes on without end along the axes", _extends)
-ROAMS = Assumption("the matter goes on without end along the axes", _roams)
+ROAMS = Assumption("the matter goes on without end along the axes", _extends_unless_chosen)
 FILLS = Assumption("the matter fills the volume", _fills)
 IS_BULK = Assumption("a fluid fills a periodic box", _is_bulk)
 SAME_MAKEUP = Assumption("the atoms stay the same", _same_makeup)
 SAME_SPECIES = Assumption("each atom stays of its species", _same_species)
 SAME_CHARGES = Assumption("the charges are fixed", _same_charges)
-FLOWS = Assumption("the atoms leave their places", _flows)
+FLOWS = Assumption("the atoms leave their places", _is_fluid)
 UNDRIVEN = Assumption("the box is not being deformed", _undriven)
 FIXED_VOLUME = Assumption("the volume is fixed", _fixed_volume)

@@ -18,13 +18,16 @@ __all__ = ["Property", "Recipe", "System"]
 
 
 class Property:
-    """A subclass gives the names, `flux` and `factor`. The default pieces are a Green-Kubo integral of a vector."""
+    """A transport property. A subclass gives the names, `flux` and `factor`.
+
+    The default pieces make it the Green-Kubo integral of a vector.
+    """
 
     name: str
     title: str
-    #: In three dimensions, and in two. None for a bare integral, which has no units and no state point.
+    #: Its unit in three dimensions, and in two. None for a bare integral, which has no units and no state point.
     si_units: tuple[str, str] | None
-    #: Those that it takes, of the keywords that not all properties do.
+    #: The keywords that it takes, among those that only some properties take.
     keywords: tuple[str, ...] = ("flux", "tail", "axes")
 
     layout: FluxLayout = FluxLayout()

@@ -13,6 +13,8 @@ _NOTE = "this holds at constant energy; a thermostat changes the value"
 
 
 class _ScalarPressure(FluxLayout):
+    """The scalar pressure, as one value."""
+
     def columns(self, names: Sequence[str], among: list[int], given: bool) -> list[int]:
         return [] if given else named(names, ["press", "pressure", "thermo_press"])[:1]
 

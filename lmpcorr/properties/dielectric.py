@@ -29,9 +29,10 @@ from lmpcorr.properties.response import Response, Tables
 from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.system import Recipe, System
 
-_VACUUM = 8.8541878128e-12
+#: ε₀, in F/m.
+_VACUUM_PERMITTIVITY = 8.8541878128e-12
 #: The run must be this many times the relaxation time, plus its error.
-_LENGTH = 50
+_MIN_RELAXATION_TIMES = 50
 _POLARISED = "the mean dipole is not zero, which makes the value too high; remove any field, or run longer"
 _COARSE = "the samples are too far apart for a relaxation time or a spectrum; those need a smaller Nevery"
 _CUT_OFF = re.compile(r"coul(?!.*(long|msm|wolf|dsf))")
@@ -76,10 +77,13 @@ class _MeanSquare(Estimator):
             Quantity(dipoles.value / excess, dipoles.error / excess),
         )
         lengths = min(flux.samples for flux in fluxes) * spacing / (time.value + time.error)
-        factor = max(1.5 * _LENGTH / lengths, 1.5)
+        factor = max(1.5 * _MIN_RELAXATION_TIMES / lengths, 1.5)
         checks = (
             at_least(
-                "length in relaxation times", lengths, _LENGTH, f"the dipole has turned too seldom; {longer(factor)}"
+                "length in relaxation times",
+                lengths,
+                _MIN_RELAXATION_TIMES,
+                f"the dipole has turned too seldom; {longer(factor)}",
             ),
             at_most("relative error", error / excess, 0.2, f"the value is too uncertain; {longer(2)}"),
             *(
@@ -173,7 +177,7 @@ class Dielectric(Property):
         )
 
     def factor(self, units: Units, point: Replica) -> float:
-        vacuum = 1 / (4 * math.pi) if units.reduced else _VACUUM
+        vacuum = 1 / (4 * math.pi) if units.reduced else _VACUUM_PERMITTIVITY
         return units.charge**2 / (vacuum * point.volume * units.length * units.time)
 
 

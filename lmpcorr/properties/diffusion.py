@@ -21,7 +21,7 @@ from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.self_diffusion import self_diffusion
 from lmpcorr.properties.system import Recipe, System
 
-#: Of a cubic box (Yeh and Hummer, J. Phys. Chem. B 108, 15873).
+#: The constant of the finite-size term for a cubic box (Yeh and Hummer, J. Phys. Chem. B 108, 15873).
 _YEH_HUMMER = 2.837297
 _EXPLANATION = (
     "A periodic box slows diffusion. For a cubic one of edge L in three dimensions, add the Yeh-Hummer term "

@@ -9,6 +9,8 @@ from lmpcorr.properties.runs import Runs
 
 
 class _BareIntegral(Estimator):
+    """The integral times the user's prefactor, with no checks of a set-up."""
+
     def findings(self, runs: Runs, layout: FluxLayout) -> Report:
         choices = runs.choices
         return integral_report(runs.fluxes, runs.first.spacing, choices.prefactor, choices.mean or "keep", choices.tail)

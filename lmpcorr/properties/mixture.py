@@ -34,13 +34,14 @@ _FRAME = (
 
 
 def _quantities(values: Floats, errors: Floats) -> Any:
+    """Return nested lists of `Quantity`, in the shape of the two arrays."""
     if np.ndim(values):
         return [_quantities(*pair) for pair in zip(values, errors, strict=True)]
     return Quantity(float(values), float(errors))
 
 
 def _worst(reports: Sequence[Report], names: Sequence[str]) -> list[Check]:
-    """Of each check the first that has failed, or else the first, with whose it is."""
+    """Return of each check the first that has failed, or else the first, marked with the name of its report."""
     found: dict[str, Check] = {}
     for report, name in zip(reports, names, strict=True):
         for check in report.checks:
@@ -73,7 +74,7 @@ class _OnsagerMatrix(Estimator):
         axes = np.eye(first.dimension)[:, choices.directions(first.dimension)]
 
         def fit(weights: Floats) -> Report:
-            """Of the currents of all species but the last, which the conserved momentum ties to them."""
+            """Return the integral of a weighted sum of the currents but the last, which the momentum ties to them."""
             combined = [flux.combined(np.kron(np.append(weights, 0)[:, None], axes)) for flux in fluxes]
             return integrate(combined, [area / total] * len(fluxes), first.spacing, True, choices.tail)
 

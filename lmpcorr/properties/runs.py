@@ -17,6 +17,7 @@ UNLIKE_AXES = "choose like directions with axes, or give all with axes if their 
 class Choices:
     """What the user has said about the analysis."""
 
+    #: `keep` or `subtract` the flux's mean; None leaves that to the property.
     mean: str | None = None
     prefactor: float = 1.0
     tail: bool = True

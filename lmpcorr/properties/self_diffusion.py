@@ -50,6 +50,7 @@ def self_diffusion(replicas: Sequence[Replica], runs: Sequence[Blocks], species:
 
 
 def _in_place(replicas: Sequence[Replica], species: int) -> list[Check]:
+    """Return the check that few of this species' bodies stay in place, if that was measured."""
     shares = [share for each in replicas if each.motion for share in each.motion.in_place[species : species + 1]]
     advice = (
         f"{max(shares, default=0):.0%} of the group's atoms or molecules stay at rest or in place, as a wall or a host "

@@ -16,7 +16,7 @@ MAX_SPECIES = 16
 
 @dataclass(frozen=True)
 class PerAtom:
-    """A number for each of this rank's atoms, and for each atom type if that tells it."""
+    """A number for each of this rank's atoms, and also for each atom type if it depends on the type alone."""
 
     numbers: Floats
     by_type: Sequence[float] | None
@@ -57,6 +57,8 @@ class HeatRecipe:
 
 @dataclass(frozen=True)
 class Recipe:
+    """How LAMMPS is to make a flux: the `commands` that define it, the `values` to sample, and its `checks`."""
+
     values: Sequence[Value] = ()
     commands: Sequence[str] = ()
     checks: Sequence[Check] = ()
@@ -65,7 +67,7 @@ class Recipe:
     #: Tells fluxes of one property apart, whose samples must not be mixed; and how the log describes this one.
     kind: str = ""
     sentence: str = ""
-    #: The flux is the values times this matrix, if there is one.
+    #: The flux is the values times this matrix, plus this offset, if there are any.
     mixing: Floats | None = None
     offset: Floats | None = None
     #: Whether the values depend on the velocities, which the frames of a `rerun` must then have.
@@ -80,13 +82,13 @@ class Recipe:
     labels: Sequence[float] | None = None
     #: Whether the flux has to take in every atom that moves.
     whole: bool = False
-    #: For a heat flux that is to be tested.
+    #: What the test needs, if this is a heat flux that is to be tested.
     heat: HeatRecipe | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """As seen from the fix `id` and its group. What takes long to find is found on demand."""
+    """What a run contains, as seen from the fix `id` and its group. What takes long to find is found on demand."""
 
     id: str
     group: str
@@ -97,18 +99,22 @@ class System:
     fix_styles: Sequence[str]
     pair_styles: Callable[[], list[str]]
     heat_flux: Callable[[], HeatFlux]
-    #: Its argument names groups that are to be the species.
+    #: Returns what the group consists of. Its argument names the groups that are to be the species, if any.
     makeup: Callable[[Sequence[str]], Makeup]
 
     def name(self, role: str) -> str:
-        """The ID of a compute or variable of the fix's own."""
+        """Return the ID of the fix's own compute, variable or fix that has this role."""
         return helper_id(self.id, role)
 
     def vector(self, role: str, length: int) -> tuple[Value, ...]:
+        """Return the first `length` elements of the fix's own compute that has this role."""
         return tuple(Value("c", self.name(role), (i + 1,)) for i in range(length))
 
     def per_atom(self, role: str, given: PerAtom) -> tuple[str, Recipe]:
-        """The name of a per-atom value that has these numbers, and what makes it. A store would forbid `replicate`."""
+        """Return the name of a per-atom value that has the `given` numbers, and the recipe that defines it.
+
+        It is a formula of the atom type where possible, as a store would forbid `replicate`.
+        """
         name = self.name(role)
         if given.by_type is None:
             return f"f_{name}", Recipe(commands=[f"fix {name} all store/state 0 type"], stores={name: given.numbers})
@@ -116,6 +122,7 @@ class System:
         return f"v_{name}", Recipe(commands=[f"variable {name} atom {'+'.join(terms) or 0}"])
 
     def need_charges(self) -> None:
+        """Raise an InputError unless the group has charges."""
         if not self.charged:
             raise InputError(
                 f"the atoms of group {self.group} have no charges; use an atom style that has them, "
@@ -123,7 +130,10 @@ class System:
             )
 
     def with_currents(self, recipe: Recipe, groups: Sequence[str], whole: bool = False) -> Recipe:
-        """With the mass current of each species."""
+        """Return the recipe with the mass current of each species, which are the `groups` if any are named.
+
+        With `whole`, each molecule must lie within one species.
+        """
         makeup, (chunks, centres) = self.makeup(groups), map(self.name, ("chunks", "centres"))
         if whole and makeup.split:
             raise InputError("species: a molecule has atoms in several of the groups; name groups of whole molecules")

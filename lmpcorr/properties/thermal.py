@@ -28,7 +28,7 @@ _TERMS = "terms without a right heat flux"
 
 
 def _revision(support: HeatFlux) -> str:
-    """The terms of this force field that compute heat/flux/py left out before it tested its flux."""
+    """Return the terms of this force field that compute heat/flux/py left out before it tested its flux."""
     styles = support.styles
     # These bonded styles book a part of their energy with the pair style.
     borrows = styles.get("dihedral", "").startswith(("charmm", "hybrid")) or styles.get("bond", "").startswith(
@@ -39,7 +39,7 @@ def _revision(support: HeatFlux) -> str:
 
 
 def _is_untested(replica: Replica) -> bool:
-    """Whether the fix has built its flux, in a version that did not test it."""
+    """Return whether the fix has built the replica's flux, in a version that did not test it."""
     return "revision" not in replica.setup and any(check.name == _TERMS for check in replica.checks)
 
 

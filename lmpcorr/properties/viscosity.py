@@ -75,7 +75,7 @@ class _Stress(FluxLayout):
     def labels(self, width: int, dimension: int) -> Sequence[str]:
         return _LABELS[width].split()
 
-    def free(self, runs: Runs, width: int) -> Floats:
+    def free_projection(self, runs: Runs, width: int) -> Floats:
         """Return the projection on the components that no change of the box can relax, (width, width)."""
         strains = [strain for each in runs.replicas if each.conditions for strain in each.conditions.strains]
         # The stress that does work on a strain, whose shear entries count once.
@@ -85,7 +85,7 @@ class _Stress(FluxLayout):
 
     def averaged(self, runs: Runs, width: int) -> tuple[list[str], Floats]:
         """Leave out the components that a barostat controls, as their integral is 0, unless those are all."""
-        free, labels = self.free(runs, width), self.labels(width, runs.first.dimension)
+        free, labels = self.free_projection(runs, width), self.labels(width, runs.first.dimension)
         whole = free.diagonal() > 1 - 1e-6 if free.any() else np.ones(width, bool)
         sizes, directions = np.linalg.eigh(free * np.outer(~whole, ~whole))
         mixed = directions[:, sizes > 0.5]
@@ -98,7 +98,7 @@ class _OfFreeComponents(GreenKubo):
 
     def findings(self, runs: Runs, layout: FluxLayout) -> Report:
         found, width = super().findings(runs, layout), runs.fluxes[0].width
-        if (count := round(np.trace(_STRESS_LAYOUT.free(runs, width)))) == width:
+        if (count := round(np.trace(_STRESS_LAYOUT.free_projection(runs, width)))) == width:
             return found
         advice = "a barostat relaxes every component of the stress; run in a fixed box, or with an iso or aniso one"
         names = ", ".join(layout.averaged(runs, width)[0])

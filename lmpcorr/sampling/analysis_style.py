@@ -55,6 +55,7 @@ class AnalysisStyle:
         self.parts: list[Part] = [feeder]
 
     def take(self, samples: Floats, steps: range) -> None:
+        """Feed the analysis the samples of these steps, and publish its result on an output step."""
         self._feeder.take(samples, steps)
         if steps[-1] % self.plan.nfreq == 0:
             clock = Clock(steps[-1], self.plan.nevery, self._fix.timestep, self._fix.lammps.units)

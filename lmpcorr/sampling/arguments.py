@@ -43,14 +43,17 @@ class Arguments:
 
     @property
     def next(self) -> str:
+        """The next word, without taking it, or "" at the end."""
         return self._words[0] if self._words else ""
 
     def word(self, name: str) -> str:
+        """Take the next word. Here and in the other methods, `name` is what an error calls it."""
         if not self._words:
             raise InputError(f"the command ends where it needs a value for {name}; the form is: {self._usage}")
         return self._words.popleft()
 
     def integer(self, name: str, least: int = 1) -> int:
+        """Take an integer from `least` to `MAX_INT`."""
         word = self.word(name)
         if not re.fullmatch(r"[-+]?[0-9]{1,19}", word) or not least <= int(word) <= MAX_INT:
             raise InputError(
@@ -59,17 +62,20 @@ class Arguments:
         return int(word)
 
     def schedule(self) -> tuple[int, int]:
+        """Take Nevery and Nfreq, which must be a multiple of it."""
         nevery, nfreq = map(self.integer, ("Nevery", "Nfreq"))
         check_multiple("Nfreq", nfreq, nevery)
         return nevery, nfreq
 
     def number(self, name: str) -> float:
+        """Take a finite number."""
         word = self.word(name)
         if not re.fullmatch(r"[-+]?([0-9]++\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", word) or math.isinf(float(word)):
             raise InputError(f"{name} must be a finite number, not '{word}'; for a variable, write ${{name}}")
         return float(word)
 
     def path(self, name: str) -> str:
+        """Take the name of a file, and return its absolute path."""
         word = self.word(name)
         if not word or "\0" in word:
             raise InputError(f"{name} needs the name of a file, not {word!r}")
@@ -77,7 +83,7 @@ class Arguments:
         return os.path.abspath(word)
 
     def values(self, name: str, attributes: Sequence[str] = ()) -> list[str]:
-        """The words up to the next keyword."""
+        """Take the words up to the next keyword: at least one of c_ID, f_ID, v_name and the `attributes`."""
         found = []
         while self._words and (is_value(self._words[0]) or self._words[0] in attributes):
             found.append(self._words.popleft())
@@ -88,7 +94,7 @@ class Arguments:
         return found
 
     def keywords(self, known: Mapping[str, Keyword]) -> dict[str, Any]:
-        """All remaining words, as a value for each known keyword."""
+        """Take all remaining words, and return a value for each known keyword."""
         options: dict[str, Any] = {name: [] if keyword.repeats else keyword.default for name, keyword in known.items()}
         while self._words:
             name = self._words.popleft()
@@ -105,11 +111,12 @@ class Arguments:
 
 
 def choice(*known: str) -> Keyword:
-    """One of some words; the first is the default."""
+    """Return a keyword that takes one of the `known` words. The first is the default."""
     return Keyword(lambda arguments, name: check_choice(name, arguments.word(name), known), known[0])
 
 
 def integer(default: int | None, least: int = 1) -> Keyword:
+    """Return a keyword that takes an integer of at least `least`."""
     return Keyword(lambda arguments, name: arguments.integer(name, least), default)
 
 
@@ -123,12 +130,13 @@ SAVING = {
     "checkpoint": Keyword(lambda arguments, name: (arguments.integer(f"N of {name}"), arguments.path(name)), free=True),
     "resume": Keyword(choice("yes", "no").read, "yes", free=True),
 }
-#: Of the styles that write a block for each output.
+#: The keywords of the styles that write a block for each output.
 WRITING = {"start": START, "file": PATH, "overwrite": FLAG, "format": FORMAT, **SAVING}
 LAG_GRID = {name: integer(default, least=-MAX_INT) for name, default in (("ncorr", 20), ("nlen", 16), ("ncount", 2))}
 
 
 def check_multiple(name: str, steps: int, nevery: int) -> None:
+    """Raise an InputError unless `steps`, the value of `name`, is a multiple of Nevery."""
     if steps % nevery:
         nearest = max(1, round(steps / nevery)) * nevery
         raise InputError(f"{name} ({steps}) must be a multiple of Nevery ({nevery}); try {nearest}")

@@ -14,7 +14,7 @@ from lmpcorr.host.protocol import Client, Host
 #: Two jobs that ask at the same moment may each see the other, so they try again after a random time.
 _ATTEMPTS, _LONGEST_PAUSE = 5, 0.05
 
-#: Those of this process, from the oldest on, and the locks that they share, by the file's real path.
+#: The claims of this process, from the oldest on, and the locks that they share, by the file's real path.
 _claims: list["Claim"] = []
 _locks: dict[str, OutputLock] = {}
 
@@ -51,7 +51,7 @@ class Claim:
         return link is not None and link in host._links.values() and link.alive
 
     def check(self) -> None:
-        """Before a run: raise if a later instance of this process writes one of the files now."""
+        """Raise if a later instance of this process now writes one of the files. Call it before a run."""
         later = _claims[_claims.index(self) + 1 :] if self in _claims else []
         for claim in later:
             shared = [path for path in self._paths if path in claim._paths]
@@ -63,6 +63,7 @@ class Claim:
 
 
 def _lock_of(path: str) -> OutputLock:
+    """Return the lock on a file, or raise an InputError if another process keeps it."""
     for _ in range(_ATTEMPTS):
         try:
             return OutputLock(path)

@@ -52,6 +52,7 @@ class Following:
 
     @property
     def settings(self) -> State:
+        """The keywords' values, as a resumed job must share them."""
         return {"per": self.per, "drift": f"against {self.frame}" if self.frame else self.drift or "keep"}
 
 
@@ -81,8 +82,8 @@ class Feeder(Part):
         )
         fix.needs_velocities |= needs.velocities and values is _VELOCITY
         self._maker: BlockMaker | None = None
-        self._announced, self._began = 0, 0
-        self._announce()
+        self._logged_bytes, self._began = 0, 0
+        self._check_memory()
         centre, id = following.frame or "all" * needs.drift, helper_id(fix.id, "centre")
         #: For the plan: the global values that `take` needs, the commands that make them, and the per-atom values.
         self.values = tuple(Value("c", id, (i,)) for i in (1, 2, 3) if centre)
@@ -91,23 +92,25 @@ class Feeder(Part):
 
     @property
     def natoms(self) -> int:
+        """The number of atoms in the group, on all ranks."""
         return self._stream.natoms
 
-    def _announce(self) -> None:
+    def _check_memory(self) -> None:
         """Refuse a history that does not fit into the memory, and else log its size."""
         analysis, stream = self._analysis, self._stream
-        if (nbytes := analysis.memory(stream.homes.capacity)) != self._announced:
+        if (nbytes := analysis.memory(stream.homes.capacity)) != self._logged_bytes:
             history = f"a history of {analysis.history_text()} of {stream.nbodies} {stream.per}s"
             remedies = analysis.memory_remedy(stream.homes.capacity, self._fix.free_memory())
             remedy = f"{remedies}; or " * bool(remedies) + "take a smaller group, or more nodes"
             self._fix.check_memory(nbytes, history, remedy)
             self._fix.log(f"{history} will take {size_text(nbytes)} on each rank")
-            self._announced = nbytes
+            self._logged_bytes = nbytes
 
     def _start(self) -> BlockMaker:
+        """Fix the set of atoms, at the first sample or on resuming, and start the analysis on them."""
         stream, lammps = self._stream, self._fix.lammps
-        stream.census()
-        self._announce()
+        stream.assign_homes()
+        self._check_memory()
         if self._species:
             self._labels = stream.at_home(self._species()[:, None], lammps.step).ravel().astype(np.int64)
             self._present = np.flatnonzero(self._fix.ranks.max(np.bincount(self._labels, minlength=64)))
@@ -132,7 +135,7 @@ class Feeder(Part):
         )
 
     def _shift(self, atoms: Shift, bodies: Shift) -> None:
-        """Some histories change their rank."""
+        """Move all that is kept for the atoms and bodies whose homes change their rank."""
         assert self._maker
         if self._analysis.needs.moves:
             self._maker.unwrapper.latest = atoms.of(self._maker.unwrapper.latest)
@@ -163,7 +166,10 @@ class Feeder(Part):
         self._stream.follow(len(steps))
 
     def _check_images(self, unwrapper: Unwrapper, sample: Floats, box: Floats) -> None:
-        """In a `rerun` without image flags, the frames may be so far apart that a crossing looks like motion."""
+        """Raise if a `rerun` has no image flags, and an atom has moved by more than half the box.
+
+        The frames may be so far apart that a crossing looks like motion.
+        """
         if unwrapper.has_begun:
             change = sample[:, :4] - unwrapper.latest[0]
             longest = np.abs(change[:, :3] / box.diagonal()).max(initial=0)
@@ -175,7 +181,7 @@ class Feeder(Part):
         self._fix.warn(f"atoms were moved or their image flags reset {when}, so no lag will span that step")
 
     def begin(self, step: int, gap: bool) -> None:
-        """A run begins. Mark a gap if samples were missed, or a command has moved atoms since this step's sample."""
+        """Mark a gap if samples were missed before this run, or a command has moved atoms since this step's sample."""
         self._began, maker = step, self._maker
         if maker and gap:
             maker.cut()

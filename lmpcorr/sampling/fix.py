@@ -1,4 +1,4 @@
-"""A /py fix as its style and its user see it: where it lives, its latest result, and its voice in the log."""
+"""A /py fix as its style and its user see it: its LAMMPS instance, its latest result, and its messages."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def next_multiple(step: int, interval: int) -> int:
 class Fix(Generic[R]):
     """One /py fix, whose results are records of the class R. `ScheduledFix` adds how the host drives it."""
 
-    #: Its hold on LAMMPS, and what its style has asked for and is made of. The style itself cannot use these yet.
+    #: Its connection to LAMMPS, and its style's plan, outputs and parts. They are set after the style's `__init__`.
     link: Link
     plan: Plan
     outputs: Outputs
@@ -60,10 +60,11 @@ class Fix(Generic[R]):
 
     @property
     def has_samples(self) -> bool:
+        """Whether it has taken a sample, in this job or in the one that it has resumed from."""
         return self.timestep is not None
 
     def publish(self, result: R) -> None:
-        """Make it the content of f_ID, and write the files."""
+        """Make `result` the latest output and the content of f_ID, and write the files. Collective."""
         seconds = float(self.ranks.max(self.seconds + time.perf_counter() - self._started))
         known: dict[str, Any] = {"units": self.lammps.units} if isinstance(result, Correlation) else {}
         self.latest = result = dataclasses.replace(result, seconds=seconds, **known)
@@ -71,31 +72,34 @@ class Fix(Generic[R]):
         self.ranks.on_root(lambda: self.outputs.write(result))
 
     def log(self, text: str) -> None:
+        """Write a line to LAMMPS's screen and log, under the fix's ID."""
         self.host.log(f"fix {self.id}: {text}")
 
     def warn(self, text: str) -> None:
+        """Write a warning to LAMMPS's screen and log, under the fix's ID."""
         self.host.warn(f"fix {self.id}: {text}")
 
     def first_time(self, topic: str) -> bool:
-        """For what is to be said once."""
+        """Return True on the first call with this topic, and False on later ones, so that a message is given once."""
         fresh = topic not in self._warned
         self._warned.add(topic)
         return fresh
 
     def warn_of(self, bad: np.ndarray, names: Sequence[str], first_step: int) -> None:
         """Warn once for each value that is not finite. `bad` has the shape (time, values)."""
-        news: dict[int, list[str]] = {}
+        names_by_step: dict[int, list[str]] = {}
         for name, column in zip(names, bad.T, strict=False):
             if column.any() and self.first_time(name):
-                news.setdefault(first_step + int(column.argmax()) * self.plan.nevery, []).append(name)
-        for step, culprits in sorted(news.items()):
-            self.warn(f"{', '.join(culprits)} is not finite on step {step}; what depends on that sample is nan")
+                names_by_step.setdefault(first_step + int(column.argmax()) * self.plan.nevery, []).append(name)
+        for step, bad_names in sorted(names_by_step.items()):
+            self.warn(f"{', '.join(bad_names)} is not finite on step {step}; what depends on that sample is nan")
 
     def free_memory(self) -> int:
-        """The bytes that the rank with the least room can still get."""
+        """Return the bytes that the rank with the least free memory can still get."""
         return int(self.ranks.min(free_memory(self.ranks.on_node)))
 
     def check_memory(self, nbytes: int, cause: str, remedy: str) -> None:
+        """Raise an InputError that names the `cause` and the `remedy`, unless each rank has `nbytes` free."""
         if nbytes > (free := self.free_memory()):
             raise InputError(
                 f"{cause} needs {size_text(nbytes)} of memory on each rank, and {size_text(free)} is free; {remedy}"

@@ -20,7 +20,11 @@ from lmpcorr.sampling.parts import Part
 
 
 class FluxSampler(Part):
-    """`revise` gives the recipe for the system as it is now."""
+    """The series of a property's flux and of the species' currents, with the checks of that flux.
+
+    `revise` returns the recipe for the system as it is now. With `relaxes`, the flux's correlation function is kept
+    too, for the property's response table.
+    """
 
     name = "flux"
 
@@ -44,13 +48,14 @@ class FluxSampler(Part):
         self._test = FluxTest(fix, recipe.heat) if recipe.heat else None
         #: Whether the saved samples are from before the heat flux was tested, and have not been judged yet.
         self._untested = False
+        #: The checks that have failed.
         self.faults: list[Check] = []
-        self._note(recipe.checks)
+        self._update_checks(recipe.checks)
         if recipe.sentence:
             fix.log(recipe.sentence)
 
-    def _note(self, checks: Sequence[Check]) -> None:
-        """A check that has failed stays, as its samples do."""
+    def _update_checks(self, checks: Sequence[Check]) -> None:
+        """Make these the current checks, and warn of new failures. One that has failed stays, as its samples do."""
         failed = [check for check in checks if not check.passed]
         self._checks = list({check.name: check for check in (*checks, *self.faults, *failed)}.values())
         self.faults = [check for check in self._checks if not check.passed]
@@ -72,10 +77,10 @@ class FluxSampler(Part):
             if self._test and recipe.heat:
                 self._test.revise(recipe.heat)
             self._fix.lammps.fill(recipe.stores)
-            self._note(recipe.checks)
+            self._update_checks(recipe.checks)
         else:
             advice = "the system has changed since the fix built its flux; define the fix after that change"
-            self._note([at_most("changes of the system", 1, 0, advice)])
+            self._update_checks([at_most("changes of the system", 1, 0, advice)])
 
     def samples_until_due(self) -> int:
         return self._test.samples_until_due() if self._test else super().samples_until_due()
@@ -98,9 +103,10 @@ class FluxSampler(Part):
             self._fix.warn(f"samples were missed before step {step}; the series is joined across such gaps")
 
     def add(self, samples: Floats, steps: range) -> None:
+        """Append samples, (steps, values): the recipe's `values`, and then its `velocities`."""
         recipe = self._recipe
         if self._test:
-            self._note([*self._checks, *self._test.after(steps[-1])])
+            self._update_checks([*self._checks, *self._test.after(steps[-1])])
         if self._untested:
             self._drop_wrong_samples()
             self._untested = False
@@ -120,12 +126,12 @@ class FluxSampler(Part):
         self._series.add(flux)
 
     def fields(self, point: State) -> State:
-        """Those of a `Replica`, with what this sampler adds to the state point's."""
+        """Return the fields of a `Replica`: those of the state point, with what this sampler adds."""
         if point["temperature"] <= 0 and self._series.count > 1:
             raise RunError(
                 f"the mean temperature is {point['temperature']:g}, but must be above 0; heat the group, or give temp"
             )
-        self._note([*self._checks, *self._running_checks()])
+        self._update_checks([*self._checks, *self._running_checks()])
         checks = [*point["checks"], *self._checks]
         setup = point["setup"] | ({"flux": self._recipe.kind} if self._recipe.kind else {})
         setup |= {"revision": self._test.revision} if self._test else {}
@@ -135,12 +141,14 @@ class FluxSampler(Part):
         return point | described | {"data": self._flux(point["temperature"]), "checks": checks, "setup": setup}
 
     def _relaxation(self) -> Relaxation | None:
+        """Add the waiting samples to the sums, and return the flux's correlation function, if that is kept."""
         if self._sums and self._waiting:
             self._sums.add(np.vstack(self._waiting))
             self._waiting = []
         return Relaxation.of(self._sums) if self._sums else None
 
     def _running_checks(self) -> Iterator[Check]:
+        """Yield the check that no atom outside the group moves, if the flux has to take in all that do."""
         lammps, recipe = self._fix.lammps, self._recipe
         if recipe.whole and self._fix.group != "all":
             atoms = Atoms(lammps)
@@ -149,7 +157,10 @@ class FluxSampler(Part):
             yield at_most("moving atoms outside the group", count, 0, advice)
 
     def _flux(self, temperature: float) -> Flux:
-        """A current that is conserved holds rounding errors alone, and would cost the fit a degree of freedom."""
+        """Return the series without the currents that are conserved.
+
+        Such a current holds rounding errors alone, and would cost the fit a degree of freedom.
+        """
         flux, lammps = Flux.of(self._series, self._currents), self._fix.lammps
         thermal = np.repeat(self._recipe.masses[: self._currents], self.width) * temperature * lammps.number("boltz")
         moves = self._series.variance[self.width :] > 1e-6 * thermal / lammps.number("mvv2e")
@@ -183,4 +194,4 @@ class FluxSampler(Part):
         if self._sums and "relaxation" in state:
             self._sums.restore(state["relaxation"])
         self.faults += [Check(**check) for check in state.get("faults", [])]
-        self._note(self._checks)
+        self._update_checks(self._checks)

@@ -12,7 +12,10 @@ from lmpcorr.sampling.fix import Fix
 
 
 class FluxTest:
-    """Has LAMMPS's own computes tested on the due samples. compute heat/flux/py asks for its tests by itself."""
+    """The test of one fix's heat flux, and what it has found.
+
+    It has LAMMPS's own computes tested on the due samples. compute heat/flux/py asks for its tests by itself.
+    """
 
     def __init__(self, fix: Fix[Any], heat: HeatRecipe) -> None:
         self._fix, self._heat, self._own = fix, heat, Proof(fix.lammps)
@@ -25,25 +28,25 @@ class FluxTest:
         return compute.proof if compute else self._own
 
     def revise(self, heat: HeatRecipe) -> None:
-        """Before a run: test again if the styles have changed."""
+        """Take the recipe for the next run, and test again if the styles have changed."""
         if (heat.support, heat.fix_styles) != (self._heat.support, self._heat.fix_styles):
             self._own.restart(heat.support.pair_style)
         self._heat = heat
 
     def samples_until_due(self) -> int:
-        """The samples up to the next one that is looked at."""
+        """Return the number of samples up to the next one that is tested."""
         fix = self._fix
         return min(max(-((fix.next_sample - self._proof.due) // fix.plan.nevery), 0) + 1, 2**31)
 
     def after(self, step: int) -> list[Check]:
-        """The checks, once the samples up to this step have been taken."""
+        """Run the test if it is due, once the samples up to `step` have been taken, and return its checks."""
         lammps = self._fix.lammps
         if not self._heat.compute and step == lammps.step and lammps.running:
             self._own.examine(self._fix.host.in_setup)
         return self._proof.checks()
 
     def amend(self, sentence: str) -> str:
-        """The sentence on how the flux is built, with the term that the test has shown it to need."""
+        """Return the sentence on how the flux is built, with the term that the test has shown it to need."""
         term = f"; the test has added the exact term of {self._heat.support.pair_style}"
         return sentence + term * (self._proof.effort > Effort.AS_DECLARED)
 
@@ -59,7 +62,10 @@ class FluxTest:
         return f"pair style {self._heat.support.pair_style}" * (wrong or self._proof.effort > Effort.AS_DECLARED)
 
     def fault_of_untested(self, report: State | None) -> str:
-        """What is wrong in samples of this system from before the flux was tested, whose last report is given."""
+        """Return the terms that were wrong in this system's samples from before the flux was tested, or nothing.
+
+        `report` is the last report on those samples.
+        """
         names = [check["name"] for check in report["checks"]] if report else None
         was_compiled = UNSOUND in names if names else bool(self._heat.compute)
         return self._wrong_by_virial or self._heat.revision * was_compiled

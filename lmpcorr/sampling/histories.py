@@ -26,17 +26,20 @@ class History:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The (times, values) that are kept of each atom or molecule."""
         return self.past.shape
 
     @property
     def row(self) -> np.dtype[np.void]:
+        """The type of one row of the file: an ID and its samples."""
         return np.dtype([("key", "<i8"), ("samples", "<f8", self.shape)])
 
 
 def _pieces(ranks: Ranks, history: History) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
-    """For each piece of the file: this rank's places in it, and how many rows it has for each rank and from each.
+    """Yield how the rows travel, for each piece of the file of about `_PIECE` bytes.
 
-    Last, on rank 0, the order that sorts the rows of all ranks in turn.
+    That is: the indices of this rank's rows in the piece; how many it has for each rank; how many each rank has for it;
+    and, on rank 0, the order that sorts the rows of all ranks in turn.
     """
     places, root = np.argsort(history.keys, kind="stable"), np.arange(ranks.size) == 0
     mine = history.keys[places]
@@ -59,7 +62,10 @@ def _pieces(ranks: Ranks, history: History) -> Iterator[tuple[Ints, Ints, Ints, 
 
 @contextmanager
 def gather(ranks: Ranks, histories: Sequence[History]) -> Iterator[Iterator[bytes]]:
-    """On rank 0, the rows of all ranks. What it leaves unread is taken off the others' hands at the end."""
+    """Give an iterator over the bytes of all ranks' rows, which rank 0 gets. Collective.
+
+    What is left unread is exchanged at the end all the same, so that no rank waits for ever.
+    """
 
     def rows_of(history: History) -> Iterator[bytes]:
         for places, sent, received, order in _pieces(ranks, history):

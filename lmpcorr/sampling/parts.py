@@ -9,26 +9,29 @@ from lmpcorr.sampling.histories import History
 
 
 class Part:
-    """The fix tells each part of a style what happens between the samples, and saves it. All is collective."""
+    """Something that a style keeps between samples. The fix tells it of each run, and saves its state.
+
+    All methods are collective.
+    """
 
     #: What its state is saved under. By default the name of its class.
     name = ""
 
     def samples_until_due(self) -> int:
-        """The most samples that the next `take` may bring."""
+        """Return the most samples that the style's next `take` may bring."""
         return 2**31
 
     def look(self) -> None:
-        """A run is about to begin, and the script may have changed the system. Only if the plan `looks`."""
+        """Inspect the system before a run, as the script may have changed it. Called only if the plan `looks`."""
 
     def begin(self, step: int, gap: bool) -> None:
-        """A run begins. With `gap`, samples were missed, as in a minimization."""
+        """Prepare for a run that begins on `step`. With `gap`, samples were missed, as in a minimization."""
 
     def end(self, step: int) -> None:
-        """A run has ended."""
+        """Finish a run that has ended on `step`."""
 
     def settings(self) -> State:
-        """What must be the same in the job that resumes, under the names that an error gives."""
+        """Return what must be the same in the job that resumes, under the names that an error gives."""
         return {}
 
     def state(self) -> State:
@@ -39,15 +42,16 @@ class Part:
         """Take up a state. If the histories are to follow, make room for them; else mark a gap."""
 
     def histories(self) -> list[History]:
-        """What is kept for each atom or molecule."""
+        """Return the past samples that it keeps for each atom or molecule."""
         return []
 
 
 @dataclass
 class Kept(Part):
-    """An accumulator of core/, which has `state` and `restore`, and is the same on every rank."""
+    """A part made of an accumulator of core/ that has `state` and `restore`, and is the same on every rank."""
 
     sums: Any
+    #: Called with the first step of a run before which samples were missed.
     on_gap: Callable[[int], None] = lambda step: None
     name: str = "sums"
 

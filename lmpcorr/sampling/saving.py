@@ -46,6 +46,7 @@ class Saver:
         self._saved: State = {}
 
     def _settings(self) -> State:
+        """Return all that must be the same in the job that resumes, by name."""
         fix, lammps = self._fix, self._host.lammps
         own = {
             "style": fix.style,
@@ -70,7 +71,7 @@ class Saver:
         return [history for part in self._fix.parts for history in part.histories()]
 
     def start(self) -> bool:
-        """Whether it has resumed."""
+        """Resume at the fix's definition, if that is wanted and possible, and return whether it has."""
         fix, file, step = self._fix, self._fix.outputs.file, self._host.lammps.step
         if not fix.plan.resumes or self._resume():
             return fix.plan.resumes
@@ -82,10 +83,11 @@ class Saver:
         return False
 
     def _resume(self) -> bool:
+        """Load this step's checkpoint, or else the restart file's record, and return whether there was one."""
         step, files = self._host.lammps.step, self._files
         path, steps, fault = self._ranks.on_root(lambda: files.find(step)) if files else (None, [], None)
         record = self._host.restart_record(self._fix.id, self._fix.style)
-        if path and self._is_foreign(path):
+        if path and self._is_of_other_trajectory(path):
             other = f"the atoms are not where they were when {path} was written, so it may be of another trajectory"
             if record and checkpoint.read_head(io.BytesIO(record))[0] == step:
                 path, other = None, f"{other}; the restart file is used in its place"
@@ -130,12 +132,14 @@ class Saver:
         return False
 
     def _configuration(self) -> list[float]:
-        """Two numbers that differ by about 1 between unrelated configurations."""
+        """Return a fingerprint of the positions: two numbers that differ by about 1 between unrelated ones."""
         natoms = max(self._host.lammps.lmp.get_natoms(), 1)
         total = Atoms(self._host.lammps).phases(max(1, round(natoms ** (1 / 3) / 4)))
         return (self._ranks.sum([total.real, total.imag]) / math.sqrt(3 * natoms)).tolist()
 
-    def _is_foreign(self, path: str) -> bool:
+    def _is_of_other_trajectory(self, path: str) -> bool:
+        """Return whether the checkpoint was written with the atoms at other positions than they have now."""
+
         def saved() -> list[float]:
             with open(path, "rb") as file:
                 return checkpoint.unpack(checkpoint.read_state(file))["configuration"]
@@ -143,10 +147,11 @@ class Saver:
         return math.dist(self._ranks.on_root(saved), self._configuration()) > 0.02
 
     def _load(self, source: str, open_file: Callable[[], Any]) -> None:
+        """Restore the fix and its parts from the file that rank 0 opens. `source` names it in the log."""
         fix, ranks, step = self._fix, self._ranks, self._host.lammps.step
         with open_file() if ranks.rank == 0 else nullcontext() as file:
             saved = checkpoint.unpack(ranks.broadcast(checkpoint.read_state(file) if file else b""))
-            _compare(saved["settings"], self._settings())
+            _check_settings(saved["settings"], self._settings())
             states = (
                 saved["parts"] if "parts" in saved else checkpoint.parts_of_version_1(saved["state"], self._parts())
             )
@@ -159,7 +164,7 @@ class Saver:
         fix.next_sample, fix.timestep, fix.seconds = saved["next_sample"], saved["timestep"], saved["seconds"]
         fix.count = max(fix.count, 2 * fix.has_samples)
         if fields := saved["result"]:
-            fix.latest = fix.outputs.record(**{name: _frozen(value) for name, value in fields.items()})
+            fix.latest = fix.outputs.record(**{name: _list_as_tuple(value) for name, value in fields.items()})
         # A state from before the first run lacks the sample of its own step, whose block is thus written again.
         last_kept = min(step, fix.next_sample - 1)
         self._saved = {
@@ -171,6 +176,7 @@ class Saver:
         self._fix.log(f"resumed on step {step} from {source}{gap}")
 
     def begin(self) -> None:
+        """Before the first run after resuming, check the timestep's size and take up the output files again."""
         saved, fix, now = self._saved, self._fix, self._host.lammps.timestep
         if saved and (before := saved["timestep"]) != now:
             raise RunError(
@@ -182,10 +188,12 @@ class Saver:
         self._saved = {}
 
     def checkpoint(self) -> None:
+        """Write the checkpoint of this step, if the fix has a file for it."""
         if files := self._files:
             self._save(lambda pieces: files.write(self._host.lammps.step, pieces))
 
     def record(self) -> bytes:
+        """Return the state for a restart file, on rank 0. It is empty if it would be too large."""
         file = io.BytesIO()
         self._save(file.writelines, HISTORY_LIMIT)
         if self._ranks.any(file.tell() > _RECORD_LIMIT):
@@ -196,6 +204,7 @@ class Saver:
         return file.getvalue()
 
     def _save(self, write: Callable[[Iterable[bytes]], None], limit: float = float("inf")) -> None:
+        """Pass the state to `write` on rank 0. The histories are left out if they are above `limit` bytes."""
         fix, ranks = self._fix, self._ranks
         with limited_threads():
             states = {name: part.state() for name, part in self._parts().items()}
@@ -230,12 +239,15 @@ class Saver:
             raise RunError(f"{failure}; the checkpoint before this one is kept")
 
 
-def _frozen(value: Any) -> Any:
+def _list_as_tuple(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
-def _compare(saved: State, now: State) -> None:
-    """A setting that only one of them has may change, or is newer than the saved job."""
+def _check_settings(saved: State, now: State) -> None:
+    """Raise an InputError if a saved setting differs from this job's.
+
+    A setting that only one of them has is passed over: it may change, or is newer than the saved job.
+    """
 
     def shown(value: Any) -> str:
         return " ".join(map(shown, value)) or "none" if isinstance(value, list) else str(value).replace("None", "none")

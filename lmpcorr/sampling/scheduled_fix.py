@@ -1,4 +1,4 @@
-"""Running a style: keeping to its schedule, guarding its samples, and saving it."""
+"""Running a style: keeping to its schedule, checking its samples, and saving it."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.parts import Part
 from lmpcorr.sampling.saving import Saver
 
-#: So many runs that begin on the same step are no coincidence.
-_STANDING = 10
+#: After so many runs in a row that begin on the same step, the fix warns that it gets no samples.
+_MAX_IDLE_RUNS = 10
 
 
 class Style(Protocol):
-    """All that a module in fixes/ has to give."""
+    """A fix style: all that a module in fixes/ has to give."""
 
     name: ClassVar[str]
     usage: ClassVar[str]
@@ -42,7 +42,7 @@ class Style(Protocol):
         """Read and check the arguments. This changes nothing in LAMMPS."""
 
     def take(self, samples: Floats, steps: range) -> None:
-        """Consecutive samples of `plan.values`. If the last is of an output step, call `fix.publish`."""
+        """Take consecutive samples of `plan.values`, (steps, values). After an output step, call `fix.publish`."""
 
 
 class ScheduledFix(Fix[R]):
@@ -52,23 +52,25 @@ class ScheduledFix(Fix[R]):
         super().__init__(host, id, group, style.name)
         #: In a `rerun`: the step of the frame before, the sum of its speeds, and the samples at the latest gap.
         self._frame: int | None = None
-        self._motion, self._count_at_gap, self._replayed = math.nan, -math.inf, False
+        self._speed_sum, self._count_at_gap, self._replayed = math.nan, -math.inf, False
         #: The step on which the latest run began, and how many runs in a row have begun there.
-        self._began, self._standing = -1, 0
+        self._began, self._idle_runs = -1, 0
         arguments = Arguments(words, f"fix ID group {style.name} {style.usage}")
-        self._style = body = style(self, arguments)
-        self.plan, self.outputs, self.parts = body.plan, body.outputs, body.parts
+        self._style = instance = style(self, arguments)
+        self.plan, self.outputs, self.parts = instance.plan, instance.outputs, instance.parts
         self.next_sample = self._first_sample()
         self._saver = Saver(self, arguments) if "checkpoint" in arguments.options else None
-        self._claim = self._claimed([*arguments.files, *(self._saver.files if self._saver else ())])
+        self._claim = self._claim_files([*arguments.files, *(self._saver.files if self._saver else ())])
         with limited_threads():
             if not (self._saver and self._saver.start()):
                 self.ranks.on_root(self.outputs.begin)
 
     def output(self) -> Floats:
+        """Return the content of f_ID, which is blank before the first output."""
         return self.outputs.blank(self.plan.shape) if self.latest is None else self.latest.array
 
     def due(self) -> int:
+        """Return the latest step on which `take` must be called next: an output step, or one that a part asks for."""
         samples_until_due = min((part.samples_until_due() for part in self.parts), default=2**31)
         return min(
             next_multiple(self.next_sample, self.plan.nfreq),
@@ -76,10 +78,12 @@ class ScheduledFix(Fix[R]):
         )
 
     def look(self) -> None:
+        """Let the parts inspect the system before a run, if the plan asks for that."""
         for part in self.parts if self.plan.looks else ():
             part.look()
 
     def begin(self) -> None:
+        """Begin a run: check the files and the timestep, find any gap in the samples, and tell the parts."""
         self._claim.check()
         if self._saver:
             self._saver.begin()
@@ -87,19 +91,19 @@ class ScheduledFix(Fix[R]):
         step, self._replayed = self.lammps.step, self.host.replays
         if gap := self.next_sample < step:
             self.next_sample = self._first_sample()
-        self._standing = self._standing + 1 if step == self._began else 0
+        self._idle_runs = self._idle_runs + 1 if step == self._began else 0
         self._began = step
-        if self._standing == _STANDING:
-            self._warn_of_standing(step)
+        if self._idle_runs == _MAX_IDLE_RUNS:
+            self._warn_of_idle_runs(step)
         if self.outputs.lag is not None or self.outputs.timed:
             self._check_frames(step, gap)
         with limited_threads():
             for part in self.parts:
                 part.begin(step, gap)
 
-    def _warn_of_standing(self, step: int) -> None:
+    def _warn_of_idle_runs(self, step: int) -> None:
         text = (
-            f"{_STANDING} runs in a row have stayed on step {step}, so it gets no samples, and its output means "
+            f"{_MAX_IDLE_RUNS} runs in a row have stayed on step {step}, so it gets no samples, and its output means "
             "nothing; if another program moves the atoms, as ASE's own integrators do, let LAMMPS integrate, or give "
             "the series to lmpcorr.Correlator"
         )
@@ -109,11 +113,14 @@ class ScheduledFix(Fix[R]):
             print(f"WARNING: fix {self.id}: {text}", file=sys.stderr)
 
     def _check_frames(self, step: int, gap: bool) -> None:
-        """A function of the lag needs every sample. One hole in a dump is a gap, but not one after each sample."""
+        """Check that the frames of a `rerun`, or of a loop of runs of no steps, give the samples that are needed.
+
+        A function of the lag needs every sample. One hole in a dump is a gap, but one after each sample is a mistake.
+        """
         before, self._frame = self._frame, step if self.host.replays or self.host.last_step == step else None
         if self.needs_velocities and self.host.replays:
-            earlier, self._motion = self._motion, float(self.ranks.sum(np.abs(Atoms(self.lammps)["v"]).sum()))
-            if before not in (None, step) and math.isclose(earlier, self._motion, rel_tol=1e-13):
+            earlier, self._speed_sum = self._speed_sum, float(self.ranks.sum(np.abs(Atoms(self.lammps)["v"]).sum()))
+            if before not in (None, step) and math.isclose(earlier, self._speed_sum, rel_tol=1e-13):
                 raise RunError(
                     "the velocities are the same in each frame; put vx vy vz into the dump and the rerun command"
                 )
@@ -131,6 +138,7 @@ class ScheduledFix(Fix[R]):
             self._count_at_gap = self.count
 
     def end(self) -> None:
+        """End a run: warn if the last samples of a `rerun` are in no output, and tell the parts."""
         step, last = self.lammps.step, self.latest.step if self.latest else None
         if self._replayed and self.next_sample - self.plan.nevery != last and self.count:
             counted = f"the samples after step {last} are in no output" if last else "there is no output of its samples"
@@ -139,6 +147,7 @@ class ScheduledFix(Fix[R]):
             part.end(step)
 
     def take(self, samples: Floats) -> None:
+        """Pass the next samples, (steps, values), to the style, with a warning of those that are not finite."""
         self._started = time.perf_counter()
         steps = range(self.next_sample, self.next_sample + len(samples) * self.plan.nevery, self.plan.nevery)
         self._check_timestep()
@@ -151,16 +160,19 @@ class ScheduledFix(Fix[R]):
         self.seconds += time.perf_counter() - self._started
 
     def checkpoint(self) -> None:
+        """Write a checkpoint, if the fix has a file for it."""
         if self._saver:
             self._saver.checkpoint()
 
     def record(self) -> bytes:
+        """Return the fix's state for a restart file, which is empty if the style saves none."""
         return self._saver.record() if self._saver else b""
 
     def _first_sample(self) -> int:
         return next_multiple(max(self.lammps.step, self.plan.start), self.plan.nevery)
 
     def _check_timestep(self) -> None:
+        """Note a change of the timestep's size, or raise if the output is in time units."""
         if self.timestep is None or (timestep := self.lammps.timestep) == self.timestep:
             return
         if self.outputs.timed and self.count > 1:
@@ -170,8 +182,8 @@ class ScheduledFix(Fix[R]):
             )
         self.timestep, self.retimed = timestep, self.lammps.step
 
-    def _claimed(self, paths: list[str]) -> Claim:
-        """Return the hold on these files, which must be writable, and no other output's, fix's or job's."""
+    def _claim_files(self, paths: list[str]) -> Claim:
+        """Return the claim on these files, which must be writable, and no other output's, fix's or job's."""
         # Only rank 0 needs to see the files, and all ranks must come to the same verdict.
         real = self.ranks.on_root(lambda: {path: os.path.realpath(path) for path in paths if not is_stream(path)})
         self.files = [real[path] for path in paths if path in real]

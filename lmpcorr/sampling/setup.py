@@ -1,4 +1,4 @@
-"""Showing a run's atoms to the monitor of its set-up."""
+"""Snapshots of a run's atoms, for the monitor of its set-up."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from lmpcorr.sampling.parts import Part
 MOLECULES, CELLS = "the molecules' centres of mass", "the centres of mass of small cells"
 
 
-class SetupWatch(Part):
+class SetupSampler(Part):
     """Takes the snapshots, and reads the temperature of the centres of mass on each."""
 
     name = "setup"

@@ -22,10 +22,11 @@ class SolidityProbe(Part):
 
     def __init__(self, fix: Fix[Any]) -> None:
         self._fix = fix
-        #: The latest two marks, each made when the samples had doubled.
+        #: The latest two time origins, or marks, each made when the samples had doubled.
         self._marks: list[State] = []
 
     def _amplitudes(self, waves: Floats) -> Floats:
+        """Return Σ exp(i·k·r + phase) as (cos and sin, axes, buckets), with so many `waves` along each box edge."""
         atoms, box = Atoms(self._fix.lammps), Box(self._fix.lammps)
         fractions = np.linalg.solve(box.edges(), (atoms["x"] - box.low[:]).T)[: len(waves)]
         angles = 2 * np.pi * waves[:, None] * fractions + (atoms["id"] % 9973) ** 2

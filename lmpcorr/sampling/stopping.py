@@ -29,27 +29,33 @@ def _step_of(report: Report) -> int:
 
 
 class Progress(Part):
-    """Where one fix's estimate stands."""
+    """One fix's estimate over time: when it is fitted again, what the log says, and whether `until` is met."""
 
     name = "progress"
 
     def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
         self._verbose = verbose
-        self.fix, self.subject, self._history = fix, property, FitHistory(property.estimator.error_power)
+        self.fix, self.measured_property, self._history = fix, property, FitHistory(property.estimator.error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
-        self.goal, self.urgent, self._until = goal, False, goal
+        self.goal, self.must_fit, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)
-        self._began, self._told, self.hopeless = (0, 0.0), -1, False
+        #: The step and the wall time at which the run began, and the latest step that the log has reported in full.
+        self._began, self._logged_step = (0, 0.0), -1
+        #: Whether no single run can meet `until`.
+        self.out_of_reach = False
 
     @property
     def report(self) -> Report | None:
+        """The report of the fix's latest output, if it has one."""
         return self.fix.latest.typed_report if self.fix.latest else None
 
     @property
     def is_precise(self) -> bool:
+        """Whether the relative error has reached the goal of `until`."""
         return bool(self.goal and self._history.has_reached(self.goal))
 
     def is_last(self, step: int) -> bool:
+        """Return whether the output on `step` is the last of this run."""
         return step + self.fix.plan.nfreq > self.fix.host.last_step
 
     def begin(self, step: int, gap: bool) -> None:
@@ -64,31 +70,34 @@ class Progress(Part):
             )
 
     def end(self, step: int) -> None:
-        if step > self._began[0] and self._told != step:
-            if (report := self.report) and self._told < _step_of(report):
-                self.tell(in_full=True)
+        if step > self._began[0] and self._logged_step != step:
+            if (report := self.report) and self._logged_step < _step_of(report):
+                self.log_report(in_full=True)
             self._warn_if_short(step)
 
     def _warn_if_short(self, step: int) -> None:
         if self.goal and not self.is_precise:
-            self._told = step
-            self.fix.warn(f"the run has ended on step {step}, short of its target; {self._outlook(self.report)}")
+            self._logged_step = step
+            self.fix.warn(f"the run has ended on step {step}, short of its target; {self._forecast(self.report)}")
 
     def wants_fit(self, step: int) -> bool:
+        """Return whether the output on `step` needs a new fit, or may repeat the last."""
         before = self.fix.latest.report["samples"] if self.fix.latest else 0
         # A dump may end on any frame.
-        return self.urgent or self.is_last(step) or self.fix.host.replays or self.fix.count >= _GROWTH * before
+        return self.must_fit or self.is_last(step) or self.fix.host.replays or self.fix.count >= _GROWTH * before
 
     def publish(self, step: int, fresh: Report | None) -> None:
-        """The output of this step: a new fit, or else the last."""
+        """Publish the `fresh` report, or else the last one again, and end the run if all goals are met."""
         estimates = Estimates(self.fix.host)
         if fresh:
             self._history.add(fresh)
             if self._until:
-                needed = math.nan if self.hopeless else self._history.samples_needed(self._until) * self.fix.plan.nevery
+                needed = (
+                    math.nan if self.out_of_reach else self._history.samples_needed(self._until) * self.fix.plan.nevery
+                )
                 fresh = fresh.with_sections(Target(self._until, rounded(needed)))
             self.fix.publish(Estimate.of(estimates.joined(self, fresh), step))
-            self.tell(in_full=self.is_last(step))
+            self.log_report(in_full=self.is_last(step))
             estimates.amend(step)
         else:
             self.fix.publish(dataclasses.replace(self.fix.result, step=step))
@@ -97,10 +106,11 @@ class Progress(Part):
         elif step == self.fix.host.last_step and step > self._began[0]:
             self._warn_if_short(step)
 
-    def _outlook(self, report: Report | None) -> str:
+    def _forecast(self, report: Report | None) -> str:
+        """Return the words on how many steps, and how much time, `until` still needs."""
         target, (first, started) = report and report.section(Target), self._began
         steps = target.steps_needed if target else None
-        if self.hopeless:
+        if self.out_of_reach:
             return f"until {self.goal:g} is out of reach"
         if steps is None or math.isnan(steps):
             return f"until {self.goal:g}: the steps still needed cannot be known yet"
@@ -109,13 +119,14 @@ class Progress(Part):
             f"about {steps:,} more steps, or {duration(steps * pace)}" if steps else "met"
         )
 
-    def tell(self, in_full: bool) -> None:
+    def log_report(self, in_full: bool) -> None:
+        """Log the latest report: its headline, and with `in_full` its details."""
         if report := self.report:
             advice = "" if in_full or report.converged else f": {report.advice[0]}"
-            outlook = f"; {self._outlook(report)}" if self.goal else ""
-            first_line = f"step {_step_of(report)}: {headline(self.subject.title, report)}{advice}{outlook}"
+            forecast = f"; {self._forecast(report)}" if self.goal else ""
+            first_line = f"step {_step_of(report)}: {headline(self.measured_property.title, report)}{advice}{forecast}"
             self.fix.log("\n    ".join([first_line, *details(report, self._verbose) * in_full]))
-            self._told = max(self._told, _step_of(report) if in_full else -1)
+            self._logged_step = max(self._logged_step, _step_of(report) if in_full else -1)
 
     def state(self) -> State:
         return {"fits": self._history.fits}
@@ -125,18 +136,19 @@ class Progress(Part):
 
 
 class Estimates:
-    """All fixes that make one."""
+    """The `Progress` of every fix transport/py of one LAMMPS instance."""
 
     def __init__(self, host: Host) -> None:
         self._host, fixes = host, [link.client for link in host.links().values() if isinstance(link.client, Fix)]
         self.members = [part for fix in fixes for part in fix.parts if isinstance(part, Progress)]
 
     def joined(self, member: Progress, report: Report) -> Report:
+        """Return a member's report with what the other members' reports add to it."""
         others = [found for other in self.members if other is not member and (found := other.report)]
-        return member.subject.estimator.joined(report, others, Box(self._host.lammps).edges())
+        return member.measured_property.estimator.joined(report, others, Box(self._host.lammps).edges())
 
     def amend(self, step: int) -> None:
-        """A new fit may add to the reports that were made before it."""
+        """Update each member's latest report with what a new fit on `step` adds to it."""
         for member in self.members:
             fix, before = member.fix, member.report
             if before and (report := self.joined(member, before)).section(FiniteSize) != before.section(FiniteSize):
@@ -146,7 +158,7 @@ class Estimates:
                     fix.log(finite_size_lines(report)[0])
 
     def are_done(self, step: int) -> bool:
-        """Whether the run is to end on this step. If so, all say where they stand."""
+        """Return whether the run is to end on this step, as all goals are met. If so, log each report in full."""
         waiting = [member for member in self.members if member.goal]
         ready = bool(waiting) and all(member.is_precise for member in waiting)
         results = [(member.fix.latest, member.fix.plan.nfreq) for member in self.members if member.fix.latest]
@@ -155,9 +167,9 @@ class Estimates:
             result.report["step"] == result.step and (step % nfreq or result.step == step) for result, nfreq in results
         )
         for member in self.members:
-            member.urgent = ready and not done
+            member.must_fit = ready and not done
             if done and member.fix.latest and not member.is_last(member.fix.latest.step):
-                member.tell(in_full=True)
+                member.log_report(in_full=True)
             if done and member.goal:
                 member.fix.log(f"its relative error is within until {member.goal:g}, so the run ends on step {step}")
                 member.goal = None

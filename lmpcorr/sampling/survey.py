@@ -1,4 +1,4 @@
-"""Looking at what a run contains, for the properties."""
+"""Finding out what a run contains, so that a property can build its flux."""
 
 import re
 from collections import Counter
@@ -21,6 +21,7 @@ CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 
 
 def survey(fix: Fix[Any]) -> System:
+    """Return the description of the fix's group and of the force field, as they are now. Collective."""
     lammps, atoms, group = fix.lammps, Atoms(fix.lammps), fix.host.groups()[fix.group]
     # A dynamic group is empty until a run, and may get any atom.
     inside = atoms.within(1 if group.dynamic else group.bit)
@@ -40,6 +41,7 @@ def survey(fix: Fix[Any]) -> System:
 
 
 def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str]) -> Makeup:
+    """Return the species of the atoms that are `inside`: the named `groups`, or kinds of molecule, or atom types."""
     atoms, molecules = Atoms(fix.lammps), find_molecules(fix.host, inside, rigid)
     labels, shares, carried, ions = atoms["type"] * inside, np.ones(len(inside)), np.zeros(len(inside)), 0
     names = [f"type {i + 1}" for i in range(fix.lammps.setting("ntypes"))]
@@ -89,6 +91,7 @@ def _makeup(fix: Fix[Any], inside: np.ndarray, rigid: bool, groups: Sequence[str
 
 
 def _per_atom(fix: Fix[Any], numbers: Floats) -> PerAtom:
+    """Return a number for each local atom, also by atom type if a short formula of the type gives it."""
     types, highest = Atoms(fix.lammps)["type"] - 1, np.full((2, fix.lammps.setting("ntypes")), -np.inf)
     np.maximum.at(highest[0], types, numbers)
     np.maximum.at(highest[1], types, -numbers)
@@ -99,7 +102,7 @@ def _per_atom(fix: Fix[Any], numbers: Floats) -> PerAtom:
 
 
 def _kinds(molecules: Molecules) -> tuple[Ints, list[str]]:
-    """Each molecule's kind, told by its atom types and ordered by the lowest; and the kinds' names."""
+    """Return each molecule's kind, told by its atom types and ordered by the lowest; and the kinds' names."""
     marks = np.random.default_rng(0).integers(2**28, size=molecules.types.max() + 1)
     signatures: Floats = molecules.total(marks[molecules.types].astype(float))
     _, examples, kinds = np.unique(signatures, return_index=True, return_inverse=True)
@@ -116,13 +119,14 @@ def _kinds(molecules: Molecules) -> tuple[Ints, list[str]]:
 
 
 def _group_of(fix: Fix[Any], members: np.ndarray) -> str | None:
-    """A group of the script that has just these atoms."""
+    """Return the name of a group of the script that has just these atoms, if there is one other than all."""
     groups, atoms = fix.host.groups(), Atoms(fix.lammps)
     differs = fix.ranks.max([int((atoms.within(group.bit) != members).any()) for group in groups.values()])
     return next((name for name, other in zip(groups, differs, strict=True) if not other and name != "all"), None)
 
 
 def _labels_of(fix: Fix[Any], inside: np.ndarray, names: Sequence[str]) -> Ints:
+    """Return each local atom's species: its group's place in `names` from 1, one more for the rest, 0 outside."""
     groups, atoms, labels = fix.host.groups(), Atoms(fix.lammps), np.zeros(len(inside), np.int64)
     for label, name in enumerate(names, 1):
         group = groups[check_choice("group", name, [each for each in groups if not each.startswith("lmpcorr_")])]

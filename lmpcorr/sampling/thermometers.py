@@ -26,7 +26,7 @@ from lmpcorr.sampling.setup import CELLS, MOLECULES
 from lmpcorr.sampling.survey import CONSTRAINT
 
 _THERMO, _DEFAULT = "thermo's temp", "thermo_temp"
-#: A script that has one of these needs it.
+#: Temperature computes for special degrees of freedom. A script that has one of these needs it.
 _SPECIAL = re.compile(r"temp/(cs|sphere|asphere|body|eff)\b")
 _ORDINARY = re.compile(r"temp(/(com|partial|profile|deform|ramp))?(/kk.*)?$")
 _THERMOSTAT = re.compile(r"(nvt|npt|temp/(berendsen|rescale|csvr|csld))\b")
@@ -36,12 +36,18 @@ _READINGS, _PRECISION = 12, 0.02
 
 
 def _named(thermometer: str) -> str:
+    """Return what a message calls a thermometer."""
     if thermometer in (MOLECULES, CELLS):
         return f"the motion of {thermometer}"
     return thermometer if thermometer == _THERMO else f"c_{thermometer}"
 
 
 class StatePoint(Part):
+    """The mean temperature and volume of a run, with the checks that they are steady and the thermometers agree.
+
+    `temp`, a number or a c_ID, and `volume` are the user's, and take the place of what would be measured.
+    """
+
     name = "state point"
 
     def __init__(self, fix: Fix[Any], nevery: int, temp: float | str | None, volume: float | None) -> None:
@@ -65,11 +71,13 @@ class StatePoint(Part):
             self.commands += [f"compute {name} {fix.group} temp", f"compute_modify {name} extra/dof 0"]
         #: For each thermometer: the sums of its readings, of the plain one's, of the ratio's square and of the weights.
         self._sums: dict[str, Floats] = {}
-        self._mark = 0, np.zeros(0)
+        #: The step on which the run began, and the atoms' `_position_keys` then.
+        self._run_start = 0, np.zeros(0)
         self.look()
 
     @property
     def count(self) -> int:
+        """The number of samples so far."""
         return self._series.count
 
     def look(self) -> None:
@@ -81,19 +89,22 @@ class StatePoint(Part):
         computes = {id: found for id, found in host.computes().items() if not id.startswith("lmpcorr_")}
         own = [f"{id}_temp" for id, style in fixes.items() if _THERMOSTAT.match(style)]
         self._special = [
-            id for id, (style, group) in computes.items() if _SPECIAL.match(style) and self._is_most(group)
+            id for id, (style, group) in computes.items() if _SPECIAL.match(style) and self._is_large_group(group)
         ]
         found = [*self._special[::-1], *[_DEFAULT] * (not self._special), *(id for id in own if id in computes)]
         if not set(own) <= set(computes) and not self._special:
             # fix_modify has given a thermostat one of the script's.
             ordinary = [id for id, (style, _) in computes.items() if _ORDINARY.match(style)]
-            found += [id for id in ordinary if id.removesuffix("_temp") not in fixes and self._is_most(computes[id][1])]
+            found += [
+                id for id in ordinary if id.removesuffix("_temp") not in fixes and self._is_large_group(computes[id][1])
+            ]
         self._computes = {id: groups[computes[id][1]].bit for id in found if id in computes}
         # LAMMPS charges a constraint to one of its atoms, so the temperature of a part of a molecule means nothing.
         if self._fix.group != "all" and not any(map(CONSTRAINT.match, fixes.values())):
             self._computes[self._of_group] = groups[self._fix.group].bit
 
-    def _is_most(self, name: str) -> bool:
+    def _is_large_group(self, name: str) -> bool:
+        """Return whether a group is dynamic, or has at least a quarter of all atoms."""
         group = self._fix.host.groups()[name]
         count = self._fix.ranks.sum(np.count_nonzero(Atoms(self._lammps).within(group.bit)))
         return group.dynamic or bool(4 * count >= self._lammps.lmp.get_natoms())
@@ -116,31 +127,34 @@ class StatePoint(Part):
                 terms = np.array([reading, plain, (reading / plain) ** 2, 1, weight])
                 self._sums[name] = self._sums.get(name, 0) + weight * terms
 
-    def _places(self) -> Floats:
+    def _position_keys(self) -> Floats:
+        """Return one number for each local atom's position, which changes if the atom moves."""
         return Atoms(self._lammps)["x"] @ [1, math.e, math.pi]
 
     def begin(self, step: int, gap: bool) -> None:
         if not self._fix.host.replays or not self.count:
-            self._mark = step, self._places()
+            self._run_start = step, self._position_keys()
 
-    def _at_rest(self, bit: int) -> float:
+    def _share_at_rest(self, bit: int) -> float:
+        """Return the share of the atoms at rest in the group with this bit."""
         atoms = Atoms(self._lammps)
         # A wall that no fix integrates may keep the velocities that it was given.
-        stayed = np.isin(self._places(), self._mark[1]) & (self._lammps.step > self._mark[0])
+        stayed = np.isin(self._position_keys(), self._run_start[1]) & (self._lammps.step > self._run_start[0])
         moving = (np.any(atoms["v"], axis=1) & ~stayed)[atoms.within(bit)]
         total, count = self._fix.ranks.sum([moving.size, np.count_nonzero(moving)]).tolist()
         return 1 - count / total if total else 0
 
-    def _noise(self, name: str) -> float:
-        """The relative error of a thermometer's ratio."""
+    def _relative_error(self, name: str) -> float:
+        """Return the relative error of a thermometer's ratio to the plain one."""
         total, plain, squares, weights, squared_weights = self._sums[name]
         return (
             math.sqrt(max(squares / weights * (plain / total) ** 2 - 1, 0) * squared_weights) / weights if total else 0
         )
 
-    def _chosen(self, plain: float) -> tuple[float, list[Check]]:
+    def _best_temperature(self, plain: float) -> tuple[float, list[Check]]:
+        """Return the best thermometer's temperature and the checks of it, given the mean of the `plain` one."""
         read = {name: plain * sums[0] / sums[1] for name, sums in self._sums.items()}
-        rest = {id: self._at_rest(bit) for id, bit in self._computes.items() if id in read}
+        rest = {id: self._share_at_rest(bit) for id, bit in self._computes.items() if id in read}
         sound = [id for id in rest if rest[id] <= _AT_REST]
         # Unless the script has given thermo another compute, that is thermo_temp, or the same as the plain one.
         usual = read.get(_DEFAULT, plain)
@@ -158,7 +172,7 @@ class StatePoint(Part):
         others = [name for name in sound[1:] if name != self._of_group]
         centres = [name for name in (MOLECULES, CELLS) if name in read and self._sums[name][3] >= _READINGS]
         # Cold springs or a wrong count of constraints make an ordinary compute too cold, and never the centres too hot.
-        hotter = [name for name in centres if read[name] / read[used] - 1 > self._allowed(name, used)]
+        hotter = [name for name in centres if read[name] / read[used] - 1 > self._tolerance(name, used)]
         if MOLECULES in hotter and used != _THERMO and used not in self._special:
             if self._fix.first_time("thermometer"):
                 self._fix.log(
@@ -166,29 +180,31 @@ class StatePoint(Part):
                     f"{read[used]:.4g}, as it counts motion within the molecules that is cold or constrained"
                 )
             advice = f"{MOLECULES} give the temperature only roughly; give temp"
-            checks.append(at_most("relative error of the temperature", self._noise(MOLECULES), _PRECISION, advice))
+            checks.append(
+                at_most("relative error of the temperature", self._relative_error(MOLECULES), _PRECISION, advice)
+            )
             used, others = MOLECULES, []
         others += [name for name in centres if name != used and (name == MOLECULES or read[name] > read[used])]
         if others:
             gap = {name: abs(read[name] / read[used] - 1) for name in others}
-            worst = max(others, key=lambda name: gap[name] / self._allowed(name, used))
+            worst = max(others, key=lambda name: gap[name] / self._tolerance(name, used))
             first, second = (f"{_named(name)} gives {read[name]:.4g}" for name in (used, worst))
             advice = f"{first}, but {second}; equilibrate, or give the right one with temp T or temp c_ID"
             checks.append(
-                at_most("difference between two thermometers", gap[worst], self._allowed(worst, used), advice)
+                at_most("difference between two thermometers", gap[worst], self._tolerance(worst, used), advice)
             )
         return read[used], checks
 
-    def _allowed(self, name: str, other: str) -> float:
+    def _tolerance(self, name: str, other: str) -> float:
         """Return the relative difference that two thermometers may have."""
-        return max(_AGREEMENT, 4 * math.hypot(self._noise(name), self._noise(other)))
+        return max(_AGREEMENT, 4 * math.hypot(self._relative_error(name), self._relative_error(other)))
 
     def fields(self) -> State:
-        """Of a `Replica`."""
+        """Return the fields of a `Replica` that describe the state point."""
         measured, volume = self._series.mean.tolist()
         checks = steadiness(*self._series.rows.T)
         if self._given is None:
-            measured, more = self._chosen(measured)
+            measured, more = self._best_temperature(measured)
             checks += more
         elif self._padded and not isinstance(self._given, str):
             measured = math.nan

@@ -23,6 +23,8 @@ _KEYWORDS = {"ave": choice("one", "running"), "prefactor": PREFACTOR, **WRITING,
 
 
 class Window(Part):
+    """Nevery, Nrepeat and Nfreq of a style, and whether its sums start afresh after each output (`ave one`)."""
+
     name = "window"
 
     def __init__(self, fix: Fix[Any], arguments: Arguments) -> None:
@@ -34,6 +36,7 @@ class Window(Part):
         self._start: int | None = None
 
     def read_keywords(self, arguments: Arguments, own: dict[str, Keyword]) -> dict[str, Any]:
+        """Read the keywords of fix ave/correlate and the style's `own`, and return their values."""
         self._options = options = arguments.keywords(_KEYWORDS | own)
         span = (self.nrepeat - 1) * self.nevery
         if options["ave"] == "one" and self.nfreq < span:
@@ -46,7 +49,7 @@ class Window(Part):
         return options
 
     def columns(self, labels: tuple[str, ...], **sampled: Any) -> tuple[Plan, Outputs]:
-        """For functions with these names. `sampled` goes into the plan."""
+        """Return the plan and the outputs for functions with these `labels`. `sampled` goes into the plan."""
         self._labels, self._lag, options = labels, np.arange(self.nrepeat) * self.nevery, self._options
         header = even_header(self._fix.id, labels, [options[title] for title in _TITLES])
         file = options["file"] and BlockFile(options["file"], header, EVEN_OPENING, options["overwrite"])
@@ -54,6 +57,7 @@ class Window(Part):
         return plan, Outputs(Correlation, file, lambda result: even_block(result, options["format"]), lag=self._lag)
 
     def _is_mixed(self) -> bool:
+        """Return whether the sums hold samples from timesteps of different sizes."""
         # The lags are in steps, so LAMMPS's own fix goes on too. Only the record's times are lost.
         self._mixed = self._mixed or self._fix.retimed not in (None, self._start)
         self._fix.retimed = None
@@ -76,7 +80,7 @@ class Window(Part):
         return self.scaled(Correlation(lag=self._lag, count=count, values=means, labels=self._labels, **fields))
 
     def closes(self, step: int) -> bool:
-        """After an output: whether the sums start afresh, with the latest sample."""
+        """Close the window after an output, with `ave one`. Return whether the sums must restart from this sample."""
         if self._options["ave"] == "one":
             self._start, self._mixed = step, False
         return self._options["ave"] == "one"
