@@ -17,6 +17,7 @@ _drivers: set[object] = set()
 
 
 def _driver(pointer: Any, route: str | None = None) -> "Driver":
+    """Return the driver of the LAMMPS instance at `pointer`, or end the process if it cannot be attached."""
     limit_threads_at_import()
     if not sys.argv[0] and not sys.orig_argv:
         # Python has taken Ctrl-C from lmp, which would otherwise end at once.

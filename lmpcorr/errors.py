@@ -34,7 +34,7 @@ def prefixed(subject: str) -> Iterator[None]:
 
 
 def choices(word: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest known one, and all of them."""
+    """Return the remedy for an unknown word: the nearest known one, and all of them."""
     known = list(known)
     near = difflib.get_close_matches(word, known, n=1)
     guess = f"did you mean {near[0]}? Otherwise " if near else ""
@@ -42,6 +42,7 @@ def choices(word: str, known: Iterable[str]) -> str:
 
 
 def size_text(nbytes: float) -> str:
+    """Return a number of bytes with three digits and a binary unit, as in 1.5 MiB."""
     for unit in ("bytes", "KiB", "MiB", "GiB"):
         if nbytes < 1000:
             return f"{nbytes:.3g} {unit}"

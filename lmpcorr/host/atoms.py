@@ -20,7 +20,7 @@ ATTRIBUTES: dict[str, tuple[str, int | None]] = {
 
 
 class Box:
-    """Live views on the box, valid until `clear`."""
+    """Live views on the simulation box, valid until `clear`."""
 
     def __init__(self, lammps: Library) -> None:
         self.low, self._high = ((c_double * 3).from_address(lammps.address(name)) for name in ("boxlo", "boxhi"))
@@ -43,7 +43,7 @@ class Box:
 
 
 def with_images(x: Floats, image: NDArray[Any]) -> Floats:
-    """The positions, and the image flags in 10 bits each, of the shape (atoms, 4)."""
+    """Return the positions with the three image flags packed in 10 bits each, of the shape (atoms, 4)."""
     if image.itemsize == 8:
         image = np.sum([((image >> 21 * axis) + 512) % 1024 << 10 * axis for axis in range(3)], axis=0)
     rows = np.empty((len(x), 4))
@@ -54,7 +54,7 @@ def with_images(x: Floats, image: NDArray[Any]) -> Floats:
 
 
 class Atoms:
-    """Views without the ghost atoms. They are valid until LAMMPS goes on."""
+    """Views on this rank's per-atom arrays by name, without ghost atoms. They are valid until LAMMPS goes on."""
 
     def __init__(self, lammps: Library) -> None:
         self._lammps = lammps
@@ -67,7 +67,7 @@ class Atoms:
         return self.whole(name, self._nlocal.value)
 
     def whole(self, name: str, length: int) -> NDArray[Any]:
-        """The first rows of an array, up to LAMMPS's `nmax`."""
+        """Return the first `length` rows of an array, which may include ghost atoms, up to LAMMPS's `nmax`."""
         address = self._lammps.atom_address(self._lammps.handle, name.encode())
         shape = (length, 3) if name in ("x", "v", "f") else (length,)
         if len(shape) == 2 and length:
@@ -75,23 +75,25 @@ class Atoms:
         return view(address, shape, self._types.get(name, "f8"))
 
     def attribute(self, name: str) -> Floats:
+        """Return one of `ATTRIBUTES`, such as vx, of the shape (atoms,)."""
         array, column = ATTRIBUTES[name]
         return self[array] if column is None else self[array][:, column]
 
     def within(self, bit: int) -> NDArray[np.bool_]:
-        """Which atoms are in the group with this bit."""
+        """Return which atoms are in the group with this bit."""
         return self["mask"] & np.uint32(bit).astype(np.int32) != 0
 
     def wrapped(self) -> Floats:
+        """Return the wrapped positions and the packed image flags, of the shape (atoms, 4)."""
         return with_images(self["x"], self["image"])
 
     def fractions(self) -> Floats:
-        """The unwrapped positions, in units of the box's edges."""
+        """Return the unwrapped positions, in units of the box's edges."""
         images = (self.wrapped()[:, 3:].astype(np.int64) >> 10 * np.arange(3)) % 1024 - 512
         return np.linalg.solve(Box(self._lammps).edges(), self["x"].T).T + images
 
     def phases(self, harmonic: int) -> complex:
-        """A sum that tells one configuration from another, whatever the atoms' order, images and scale."""
+        """Return a sum that tells one configuration from another, whatever the atoms' order, images and scale."""
         box = Box(self._lammps)
         fractions = np.linalg.solve(box.edges(), (self["x"] - box.low[:]).T)
         # LAMMPS fits a shrink-wrapped box anew when it writes a restart file.
@@ -101,6 +103,7 @@ class Atoms:
         return complex(np.exp(2j * np.pi * harmonic * fractions + 1j * offsets).sum())
 
     def masses(self) -> Floats:
+        """Return each atom's mass: its own if the atom style has one, and else that of its type."""
         if self._own_masses:
             return self["rmass"]
         address = self._lammps.atom_address(self._lammps.handle, b"mass")
@@ -136,11 +139,11 @@ class Members:
             )
 
     def index(self) -> Ints:
-        """Their places in LAMMPS's arrays."""
+        """Return the members' indices in LAMMPS's arrays."""
         return np.flatnonzero(self.atoms.within(self._bit))
 
     def roster(self) -> tuple[Ints, Ints]:
-        """Their places, and a row for each: its key, its ID, and the bits of its mass.
+        """Return the members' indices, and a row for each: its key, its ID, and the bits of its mass.
 
         The key is the molecule ID if molecules are followed, and else the atom ID.
         """
@@ -152,7 +155,7 @@ class Members:
 
 
 def fingerprint(ids: NDArray[Any]) -> int:
-    """A number whose sum over the ranks tells one set of IDs from another, in any order."""
+    """Return a number whose sum over the ranks tells one set of IDs from another, in any order."""
     mixed = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return int((mixed >> np.uint64(38)).sum())

@@ -5,10 +5,12 @@ from typing import Any
 
 
 def shielded(action: Callable[[Any], None], on_error: Callable[[BaseException], None]) -> Callable[[Any], None]:
-    """A callback from which no exception escapes; ctypes would print it and let the run go on.
+    """Return `action` as a callback whose exceptions go to `on_error`.
 
-    A signal's exception is raised on entering the next Python function, before its `try` can begin. A
-    generator resumes inside its `try`.
+    ctypes would print them and let the run go on.
+
+    A signal's exception is raised on entering the next Python function, before its `try` can begin. A generator resumes
+    inside its `try`.
     """
 
     def loop() -> Generator[None, Any, None]:

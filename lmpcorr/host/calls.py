@@ -10,7 +10,10 @@ from lmpcorr.host.protocol import Host
 
 
 def take_over(lmp: Any, host: Host) -> None:
-    """They then know the /py styles on both routes, raise the fixes' errors, and can be interrupted."""
+    """Send the methods of `lmp` that run commands through `host`.
+
+    They then know the /py styles on both routes, raise the fixes' errors, and can be interrupted.
+    """
     actions: dict[str, Callable[[Any], None]] = {
         "command": lambda line: host.command(os.fsdecode(line)),
         "commands_list": lambda lines: host.commands("\n".join(map(os.fsdecode, lines))),
@@ -22,6 +25,8 @@ def take_over(lmp: Any, host: Host) -> None:
 
 
 def _through(host: Host, original: Callable[..., None], action: Callable[[Any], None]) -> Callable[..., None]:
+    """Return a method that calls `action`, or `original` for an odd call, a closed instance or a running one."""
+
     @functools.wraps(original)
     def method(*arguments: Any, **named: Any) -> None:
         given = [*arguments, *named.values()]

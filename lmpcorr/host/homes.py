@@ -18,31 +18,36 @@ from lmpcorr.host.routing import Register, Routing, places_in
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """Some of a rank's atoms or bodies leave, and others arrive. The methods are collective."""
+    """A move of some of a rank's atoms or bodies to other homes, and of others to it. The methods are collective."""
 
     routing: Routing
     leaving: Ints
-    #: For each place afterwards, the earlier one; the arrivals count on behind those.
+    #: For each index after the move, the index before it. The arrivals are numbered behind those that were here.
     order: Ints
 
     def arrivals(self, samples: NDArray[Any]) -> NDArray[Any]:
-        """For those of the leaving, of the shape (time, leaving, values)."""
+        """Send the samples (time, leaving, values) of those that leave, and return those of the arrivals."""
         return self.routing.send(samples.transpose(1, 0, 2)).transpose(1, 0, 2)
 
     def of(self, samples: NDArray[Any]) -> NDArray[Any]:
-        """For those of all."""
+        """Return the samples (time, atoms or bodies, values) of this rank as they are after the move."""
         return np.concatenate([samples, self.arrivals(samples[:, self.leaving])], axis=1).take(self.order, axis=1)
 
     def of_each(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        """Return an array with one number for each atom or body as it is after the move."""
         return self.of(numbers[None, :, None]).ravel()
 
 
 def _ranges(starts: Ints, sizes: Ints) -> Ints:
+    """Return the ranges with these starts and sizes, joined in one array."""
     return np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
 
 
 class Homes:
-    """All methods are collective. Rows are those of `Members.roster`."""
+    """The home rank of each body, and the routes of its samples.
+
+    All methods are collective. Rows are those of `Members.roster`.
+    """
 
     def __init__(self, ranks: Ranks, rows: Ints) -> None:
         self._ranks = ranks
@@ -58,10 +63,11 @@ class Homes:
         mine = Routing(ranks, register.find(keys)[keys.searchsorted(rows[:, 0])]).send(rows)
         # In the order in which they came, which is close to that of LAMMPS's arrays.
         _, firsts, bodies = np.unique(mine[:, 0], return_index=True, return_inverse=True)
-        self._settle(mine[np.lexsort((mine[:, 1], firsts[bodies]))])
+        self._set_atoms(mine[np.lexsort((mine[:, 1], firsts[bodies]))])
         self._seen_on = np.full(len(self._starts), ranks.rank)
 
-    def _settle(self, rows: Ints) -> None:
+    def _set_atoms(self, rows: Ints) -> None:
+        """Make the atoms of these rows this home's own."""
         self.rows, self._by_id = rows, np.argsort(rows[:, 1])
         #: This home's atoms, in the order in which `collect` gives them. Those of a body stand together, by ID.
         self.keys, self.ids, bits = rows.T.copy()
@@ -72,10 +78,12 @@ class Homes:
         self._known = np.zeros((2, 0), np.int64)
 
     def _columns(self, rows: Ints) -> tuple[Ints, NDArray[np.bool_]]:
+        """Return the index of each row's atom among this home's atoms, and whether it is one of them."""
         places, found = places_in(self._sorted_ids, np.ascontiguousarray(rows[:, 1]))
         return self._by_id.take(places) if len(self.ids) else places, found
 
     def _homes_of(self, keys: Ints) -> Ints:
+        """Return the home rank of each key, or −1. The register is asked only for keys that the last call lacked."""
         places, known = places_in(self._known[0], keys)
         homes = np.append(self._known[1], -1)[places]
         homes[~known] = self._register.find(keys[~known])
@@ -83,7 +91,7 @@ class Homes:
         return homes
 
     def route(self, rows: Ints, used: NDArray[np.bool_] | None = None) -> bool:
-        """Take note of where the atoms are now. False if they are not the atoms that there were.
+        """Take note of where the atoms are now, and return whether they are still the same atoms.
 
         There is a row for each slot of the blocks to come, of which the `used` count. An atom may have rows on several
         ranks. It is fastest if they begin with this home's `rows`.
@@ -105,7 +113,10 @@ class Homes:
         return not self._ranks.any(not (same and np.bincount(self._arriving, minlength=count)[self._away].all()))
 
     def collect(self, block: Floats) -> Floats:
-        """From (time, slots, values), which it may change, to (time, this home's atoms, values)."""
+        """Send the guests' samples home, and return this home's, of the shape (time, its atoms, values).
+
+        `block` has the shape (time, slots, values), and may be changed.
+        """
         incoming = self._routing.send(block.take(self._guests, axis=1).transpose(1, 0, 2)).transpose(1, 0, 2)
         if self._slots is None:
             mine = block[:, : len(self.ids)]
@@ -120,7 +131,7 @@ class Homes:
     def follow(self, rows: Ints) -> tuple[Shift, Shift] | None:
         """Move the homes of the bodies that are on the same other rank as at the last call, as far as there is room.
 
-        It gives the shifts of the atoms and of the bodies, if there are any. The routes are lost.
+        Return the shifts of the atoms and of the bodies, or None if none move. `route` must be called again.
         """
         ranks, count = self._ranks, len(self._starts)
         if not self.route(rows):
@@ -128,9 +139,11 @@ class Homes:
         where = np.full(len(self.ids), ranks.rank)
         where[self._arriving] = self._routing.sources
         where, before = where[self._starts], self._seen_on
-        self._seen_on, wishes = where, np.flatnonzero((where != ranks.rank) & (where == before))
-        asking = Routing(ranks, where[wishes])
-        leaving = wishes[asking.reply((np.arange(asking.received.sum()) < self.capacity - count).astype(np.int64)) > 0]
+        self._seen_on, candidates = where, np.flatnonzero((where != ranks.rank) & (where == before))
+        asking = Routing(ranks, where[candidates])
+        leaving = candidates[
+            asking.reply((np.arange(asking.received.sum()) < self.capacity - count).astype(np.int64)) > 0
+        ]
         if not ranks.any(len(leaving) > 0):
             return None
         self._register.enter(self.keys[self._starts[leaving]], where[leaving])
@@ -149,5 +162,5 @@ class Homes:
             _ranges(starts[order], sizes[order]),
         )
         self._seen_on = bodies.of_each(where)
-        self._settle(atoms.of(self.rows[None])[0])
+        self._set_atoms(atoms.of(self.rows[None])[0])
         return atoms, bodies

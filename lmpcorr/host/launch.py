@@ -26,7 +26,7 @@ _SAME_MPI = (
 
 
 def load_mpi() -> Any:
-    """`mpi4py.MPI`, initialised."""
+    """Return `mpi4py.MPI`, initialised. Refuse a launcher that belongs to another MPI."""
     try:
         import mpi4py
 
@@ -51,16 +51,17 @@ def load_mpi() -> Any:
 
 
 def _launched() -> bool:
-    """Whether a launcher has started several ranks."""
+    """Return whether a launcher has started several ranks."""
     return any(os.environ.get(size, "1") != "1" for size in _SIZES)
 
 
 def first_line(version: str) -> str:
+    """Return the name and number in an MPI library's version text."""
     return " ".join(version.strip("\0").splitlines()[0].split(",")[0].split())
 
 
 def check_mpi(lib: ctypes.CDLL) -> Any:
-    """`mpi4py.MPI`, once it is sure to be the MPI of this LAMMPS library; None if that has none."""
+    """Return `mpi4py.MPI`, once it is sure to be the MPI of this LAMMPS library; None if that has none."""
     if not lib.lammps_config_has_mpi_support():
         if _launched():
             raise SetupError("this LAMMPS was built without MPI; run it without mpirun, or use an MPI build")
@@ -93,7 +94,7 @@ def _needs_mpi(library: Path) -> bool:
 
 
 def _load_lammps() -> tuple[Any, str]:
-    """The `lammps` module and the name of its shared library, which is loaded and checked."""
+    """Return the `lammps` module and the name of its shared library, which is loaded and checked."""
     try:
         import lammps
     except ImportError:
@@ -129,7 +130,7 @@ def _load_lammps() -> tuple[Any, str]:
 
 
 def open_lammps(cmdargs: Sequence[str] | None = None, comm: Any = None) -> Any:
-    """A plain `lammps.lammps`, on the mpi4py communicator `comm` or else on all ranks."""
+    """Return a plain `lammps.lammps`, on the mpi4py communicator `comm` or else on all ranks."""
     module, library = _load_lammps()
     if isinstance(cmdargs, str):
         raise InputError(f"cmdargs must be a list of words, such as {cmdargs.split()}")

@@ -19,7 +19,7 @@ from lmpcorr.host.streams import Streams
 
 
 def view(address: int | None, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
-    """LAMMPS's memory as an array, without a copy."""
+    """Return LAMMPS's memory at `address` as an array, without a copy."""
     nbytes = np.dtype(dtype).itemsize
     for length in shape:
         nbytes *= length
@@ -34,7 +34,7 @@ _Memory: Any = ctypes.c_char * (1 << 46)
 
 
 def rows_view(address: int | None, shape: tuple[int, int]) -> NDArray[np.float64]:
-    """The same for a `double **`, whose rows LAMMPS keeps in one piece."""
+    """Return a view on a `double **`, whose rows LAMMPS keeps in one piece."""
     return view(c_void_p.from_address(address).value if address and shape[0] else None, shape)
 
 
@@ -75,7 +75,7 @@ class Library:
         }
 
     def function(self, name: str, result: Any, *arguments: Any) -> Any:
-        """`lammps_<name>`, which takes the handle first."""
+        """Return the C function `lammps_<name>`, which takes the handle and then arguments of these types."""
         if (key := (name, result, *arguments)) not in self._functions:
             self._functions[key] = ctypes.PYFUNCTYPE(result, c_void_p, *arguments)((f"lammps_{name}", self.lmp.lib))
         return self._functions[key]
@@ -86,71 +86,82 @@ class Library:
 
     @property
     def closed(self) -> bool:
+        """Whether the instance has been closed."""
         return not self.lmp.lmp
 
     @property
     def handle(self) -> int:
+        """The address of the LAMMPS object. To ask for it after closing is an error."""
         if self.closed:
             raise InputError("this LAMMPS instance has been closed; open a new one and attach to that")
         return self._handle
 
     def address(self, name: str) -> int:
-        """Where LAMMPS keeps a global property. `clear` moves it."""
+        """Return where LAMMPS keeps a global property. `clear` moves it."""
         address = self._global(self.handle, name.encode())
         if not address:
             raise SetupError(f"this LAMMPS does not export '{name}'; use a version from 29 Sep 2021 on")
         return address
 
     def number(self, name: str) -> float:
+        """Return a global property that is a double."""
         return c_double.from_address(self.address(name)).value
 
     def count(self, name: str) -> int:
+        """Return a global property that is a 64-bit integer."""
         return c_int64.from_address(self.address(name)).value
 
     def setting(self, name: str) -> int:
+        """Return one of LAMMPS's integer settings, or −1 if it has none of this name."""
         return self._setting(self.handle, name.encode())
 
     @property
     def step(self) -> int:
+        """The current step."""
         return self.count("ntimestep")
 
     @property
     def timestep(self) -> float:
+        """The size of a step, in the unit style's unit of time."""
         return self.number("dt")
 
     @property
     def units(self) -> str:
+        """The name of the unit style."""
         return ctypes.string_at(self.address("units")).decode()
 
     @property
     def mode(self) -> int:
-        """1 in a run, 2 in a minimization, and else 0."""
+        """What LAMMPS is doing: 1 in a run, 2 in a minimization, and else 0."""
         return self._mode(self.handle)
 
     @property
     def running(self) -> bool:
+        """Whether a run or a minimization is going on."""
         return bool(self.mode)
 
     def scalar(self, compute: str) -> float | None:
-        """During a run: the value of a compute that needs no booking, or None if it has gone."""
+        """Return the scalar of a compute that needs no booking, or None if it has gone. Only during a run."""
         if not self._has_id(self.handle, b"compute", compute.encode()):
             return None
         return c_double.from_address(self._extract_compute(self.handle, compute.encode(), 0, 0)).value
 
     def stored(self, id: str) -> NDArray[np.float64]:
-        """The numbers for this rank's atoms in a fix of the style store/state, which moves them with the atoms."""
+        """Return a view on this rank's numbers in a fix of the style store/state, which moves them with the atoms."""
         extract = self.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
         return view(extract(self.handle, id.encode(), 1, 1, 0, 0), (self.setting("nlocal"),))
 
     def fill(self, stores: Mapping[str, NDArray[np.float64]]) -> None:
+        """Set the numbers of this rank's atoms in fixes of the style store/state, given by their IDs."""
         for id, numbers in stores.items():
             self.stored(id)[:] = numbers
 
     def has_style(self, category: str, name: str) -> bool:
+        """Return whether this build has the style `name` in a category such as fix or compute."""
         return bool(self.lmp.has_style(category, name))
 
     def names(self, category: str) -> list[str]:
-        """The IDs of all computes, fixes or variables, in LAMMPS's order."""
+        """Return the IDs of all computes, fixes or variables, in LAMMPS's order."""
         name_of = self.function("id_name", c_int, c_char_p, c_int, c_char_p, c_int)
         buffer = ctypes.create_string_buffer(1024)
         names = []
@@ -160,21 +171,21 @@ class Library:
         return names
 
     def run(self, kind: str, text: str) -> None:
-        """The user's own `command`, `commands_string` or `file`."""
+        """Run the user's own input, and raise LAMMPS's error. `kind` is `command`, `commands_string` or `file`."""
         self._runners[kind](self.handle, os.fsencode(text))
         if error := self.take_error():
             error._logged = True
             raise error
 
     def command(self, line: str) -> None:
-        """A command of lmpcorr's, which the log does not show."""
+        """Run a command of lmpcorr's, which the log does not show. A refusal is an InputError."""
         with self.streams.hushed():
             self._runners["command"](self.handle, os.fsencode(line))
         if error := self.take_error():
             raise InputError(re.sub(r" \([^()]*:\d+\)$", "", re.split("\nLast (?:command|input)", str(error))[0]))
 
     def take_error(self) -> LammpsError | None:
-        """The error of the last call, which LAMMPS then forgets."""
+        """Return the error of the last call, which LAMMPS then forgets."""
         if not self._has_error(self.handle):
             return None
         buffer = ctypes.create_string_buffer(4096)
@@ -190,10 +201,11 @@ class Library:
             self._runners["command"](self.handle, os.fsencode(f"#{line}"))
 
     def expand(self, text: str) -> str:
-        """`text` with `$x`, `${name}` and `$(formula)` replaced by LAMMPS, as in a script."""
+        """Return `text` with `$x`, `${name}` and `$(formula)` replaced by LAMMPS, as in a script."""
         return words.substitute(text, self.value_of)
 
     def value_of(self, reference: str) -> str:
+        """Return the text that LAMMPS puts in place of one `$` reference."""
         if reference[1] != "(" and (name := reference[1:].strip("{}")) not in self.names("variable"):
             raise InputError(f"{reference} names no variable; define '{name}' before this line")
         if re.search("[\"'\n]", reference):

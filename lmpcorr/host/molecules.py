@@ -14,7 +14,7 @@ _COMPACT = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Molecules:
-    """Of all ranks. A lone atom is a molecule too."""
+    """The molecules of all ranks. A lone atom is a molecule too."""
 
     #: For each atom: its molecule, counted from 0, and its type, mass and charge.
     index: Ints
@@ -28,7 +28,7 @@ class Molecules:
     fractions: Floats
 
     def shifts(self) -> Floats | None:
-        """The edges to add to each position to make its molecule whole; None if one is bonded to its own image."""
+        """Return the edges (atoms, 3) to add to make each molecule whole; None if one is bonded to its own image."""
         from scipy.sparse import coo_array, csgraph
 
         def mismatch(positions: Floats, these: Ints, those: Ints) -> Floats:
@@ -48,11 +48,15 @@ class Molecules:
         return None if mismatch(self.fractions + shifts, *self.links.T).any() else shifts
 
     def total(self, values: Floats) -> Floats:
+        """Return the sum of per-atom `values` over each molecule, of the shape (molecules,)."""
         return np.bincount(self.index, values).astype(float)
 
 
 def find_molecules(host: Host, inside: np.ndarray, rigid: bool) -> Molecules | None:
-    """Among the local atoms that are `inside`. None if each is on its own. Every rank gets a row for each atom."""
+    """Return the molecules of the atoms that are `inside` on each rank, or None if each atom is on its own.
+
+    Every rank gets a row for each atom. With `rigid`, close atoms without bonds are joined by their molecule ID.
+    """
     from scipy.sparse import coo_array, csgraph
 
     lammps, atoms = host.lammps, Atoms(host.lammps)

@@ -30,7 +30,7 @@ class Source:
 
     @classmethod
     def from_flags(cls, flags: list[int]) -> Source:
-        """From the members of LAMMPS's Fix class, `scalar_flag` to `local_flag`, in their order."""
+        """Return the source that the members of LAMMPS's Fix class describe, `scalar_flag` to `local_flag`."""
         scalar, vector, array, length, rows, cols, grows, rows_grow, every, atom, acols, aevery, local = flags
         # LAMMPS leaves the members unset that belong to a kind of output that is not there.
         return cls(
@@ -47,18 +47,22 @@ class Source:
 
 @dataclass(frozen=True)
 class Variable:
+    """A LAMMPS variable: its style, and the text of its definition."""
+
     style: str
     formula: str
 
 
 def parse_variables(text: str) -> dict[str, Variable]:
-    """From the output of LAMMPS's `info variables`."""
+    """Return the variables by name, from the output of LAMMPS's `info variables`."""
     pattern = r"^Variable\[ *\d+\]: (\w+), +style = (\w+), +def = ?(.*)"
     return {name: Variable(style, rest.strip()) for name, style, rest in re.findall(pattern, text, re.M)}
 
 
 @dataclass(frozen=True)
 class Group:
+    """A LAMMPS group: its bit in the atoms' masks, and whether its members may change during a run."""
+
     bit: int
     dynamic: bool
 
@@ -75,7 +79,7 @@ class Staging:
     masses: bool
 
 
-#: In place of the first sample of a slot that has none in its block.
+#: The value of `Staged.since` for a slot that has no sample in its block.
 IDLE = 2**31
 
 
@@ -89,7 +93,7 @@ class Staged:
     #: For each sample: how many atoms it has on this rank, and the box as `Box.with_corner` gives it.
     counts: Ints
     boxes: Floats
-    #: Of the shape (time, slots and some spare ones, values), with 0 where the atom was on another rank.
+    #: The samples, (time, slots and some spare ones, values), with 0 where the atom was on another rank.
     values: Floats
     #: Whether the slots in use may differ from those of the block before.
     changed: bool
@@ -102,11 +106,11 @@ class Plan:
     nevery: int
     nfreq: int
     start: int
-    #: Of f_ID: () for a scalar, (n,) for a vector, (rows, columns) for an array.
+    #: The shape of f_ID: () for a scalar, (n,) for a vector, (rows, columns) for an array.
     shape: tuple[int, ...]
     values: tuple[Value, ...] = ()
     atom_values: tuple[Value, ...] = ()
-    #: Have `atom_values` gathered up to the step that is due.
+    #: If set, the host gathers `atom_values` in blocks, up to the step that is due.
     staging: Staging | None = None
     #: `compute`, `compute_modify`, `variable` and `fix` commands for things that live as long as the fix.
     #: Their names come from `helper_id`.

@@ -23,6 +23,7 @@ from lmpcorr.host.plan import Group, Plan, Source, Staged, Variable
 
 
 def reset_error(before: int, now: int) -> RunError:
+    """Return the error for a step that was reset while a fix had samples."""
     return RunError(
         f"reset_timestep moved the step from {before} to {now} while the fix was defined; "
         "unfix it before reset_timestep and define it again afterwards"
@@ -30,6 +31,7 @@ def reset_error(before: int, now: int) -> RunError:
 
 
 def missed_steps(before: int, now: int) -> str:
+    """Return the warning for steps that a fix has missed because of `run ... pre no`."""
     return (
         f"`run ... pre no` skipped the fix's setup, so it has no samples from step {before} to {now}; "
         "leave `pre no` out of the first run after the definition"
@@ -37,7 +39,7 @@ def missed_steps(before: int, now: int) -> str:
 
 
 def as_failure(error: BaseException, subject: str) -> LmpcorrError:
-    """Any exception as an error of lmpcorr, with `subject` in front."""
+    """Return any exception as an error of lmpcorr, with `subject` in front."""
     if isinstance(error, LmpcorrError):
         return type(error)(f"{subject}{error}") if subject else error
     interrupted = isinstance(error, KeyboardInterrupt)
@@ -58,35 +60,36 @@ class Client(Protocol):
     next_sample: int
 
     @property
-    def has_samples(self) -> bool: ...
+    def has_samples(self) -> bool:
+        """Whether the fix has taken a sample."""
 
     def due(self) -> int:
-        """The next step on which the samples must be handed over without delay."""
+        """Return the next step on which the samples must be handed over without delay."""
 
     def look(self) -> None:
-        """A run is about to begin. The host can answer all questions."""
+        """Inspect the system, as a run is about to begin. The host can answer all questions."""
 
     def end(self) -> None:
-        """After a flush: a run has ended."""
+        """Take note that a run has ended. The samples have been flushed."""
 
     def begin(self) -> None:
-        """A run is being set up. This may move `next_sample`."""
+        """Take note that a run is being set up. This may move `next_sample`."""
 
     def take(self, samples: Floats) -> None:
-        """Consecutive samples of `plan.values`, from `next_sample` on, with the shape (time, values)."""
+        """Take consecutive samples of `plan.values`, from `next_sample` on, of the shape (time, values)."""
 
     def output(self) -> Floats:
-        """The present content of f_ID."""
+        """Return the present content of f_ID."""
 
     def checkpoint(self) -> None:
-        """After a flush: write a checkpoint, if the fix has that keyword."""
+        """Write a checkpoint, if the fix has that keyword. The samples have been flushed."""
 
     def record(self) -> bytes:
-        """After a flush: on rank 0, the fix's state for a restart file."""
+        """Return the fix's state for a restart file, on rank 0. The samples have been flushed."""
 
 
 class Link(ABC):
-    """One installed fix's hold on LAMMPS."""
+    """The connection of one installed fix to LAMMPS, which brings it samples and publishes its output."""
 
     #: A block of global samples holds about this many numbers.
     BLOCK = 32768
@@ -101,7 +104,7 @@ class Link(ABC):
     @property
     @abstractmethod
     def alive(self) -> bool:
-        """False once `unfix`, `clear` or a new definition has taken the fix out of LAMMPS."""
+        """Whether LAMMPS still has the fix, which `unfix`, `clear` or a new definition takes out."""
 
     @abstractmethod
     def flush(self) -> None:
@@ -113,9 +116,11 @@ class Link(ABC):
         """Whether a command has changed the step since the last run."""
 
     def check_reset(self, before: int, now: int, stays: bool) -> None:
-        """A command has changed the step. `stays` says that the run which begins makes no steps of its own.
+        """Raise or warn if the fix is harmed by a command that has changed the step from `before` to `now`.
 
-        That does no harm before the first sample, nor if the fix sees a gap or the frames of a dump.
+        `stays` says that the run which begins makes no steps of its own.
+
+        A change does no harm before the first sample, nor if the fix sees a gap or the frames of a dump.
         """
         self.flush()
         client = self.client
@@ -129,7 +134,7 @@ class Link(ABC):
             )
 
     def note_variables(self) -> None:
-        """In a run's setup, where LAMMPS's fixes and computes look up their variables' places."""
+        """Remember where the fix's variables are in LAMMPS's list. Call it in a run's setup, as LAMMPS does so then."""
         plan, own = self.client.plan, helper_id(self.client.id, "")
         sampled = {value.name for value in (*plan.values, *plan.atom_values) if value.kind == "v"}
         found = [
@@ -139,9 +144,11 @@ class Link(ABC):
 
     @property
     def variables_moved(self) -> bool:
+        """Whether the fix's variables have moved in LAMMPS's list since the last setup."""
         return self._variable is not None and self._variable not in enumerate(self._lammps.names("variable"))
 
     def check_variables(self) -> None:
+        """Raise if the fix's variables have moved, as LAMMPS then gives it the values of others."""
         if self.variables_moved:
             raise RunError(
                 "a variable was deleted, or its loop has ended, since the last run's setup, so LAMMPS gives the fix "
@@ -149,12 +156,14 @@ class Link(ABC):
             )
 
     def can_save(self) -> bool:
+        """Flush, and return whether the state belongs to the current step. Warn if it does not."""
         self.flush()
         if lost := self.displaced and self.client.has_samples:
             self._host.warn(f"fix {self.client.id}: its state is not saved, as the step was reset after its last run")
         return not lost
 
     def checkpoint(self) -> None:
+        """Have the fix write a checkpoint, if it writes any and its state can be saved."""
         if self.client.plan.checkpoint and self.can_save():
             self.client.checkpoint()
 
@@ -164,11 +173,11 @@ class Link(ABC):
 
     @abstractmethod
     def atom_values(self) -> Floats:
-        """During `take`: `plan.atom_values` on this step, with the shape (local atoms, values)."""
+        """Return `plan.atom_values` on this step, of the shape (local atoms, values). Only during `take`."""
 
     @abstractmethod
     def staged(self, count: int) -> Staged:
-        """During `take`, with `plan.staging`: its `count` samples of `plan.atom_values`."""
+        """Return the `count` gathered samples of `plan.atom_values`. Only during `take`, with `plan.staging`."""
 
     @abstractmethod
     def prefer(self, rows: Ints) -> None:
@@ -210,7 +219,7 @@ class Host(ABC):
 
     @contextmanager
     def attended(self) -> Iterator[None]:
-        """Around `command`, `commands` and `file`."""
+        """Wrap a call of `command`, `commands` or `file`, so that errors and Ctrl-C are raised after it."""
         outer, self.is_attended, self.failure = self.is_attended, True, None
         try:
             with self.interrupts.deferred():
@@ -219,13 +228,14 @@ class Host(ABC):
             self.is_attended = outer
 
     def links(self) -> dict[str, Link]:
-        """The installed fixes that LAMMPS still has, or had when it was closed, by ID."""
+        """Return the installed fixes that LAMMPS still has, or had when it was closed, by ID."""
         for id, link in list(self._links.items()):
             if not self.lammps.closed and not link.alive:
                 self.forget(id)
         return self._links
 
     def forget(self, id: str) -> None:
+        """Drop the link of a fix that LAMMPS no longer has."""
         del self._links[id]
 
     def log(self, text: str) -> None:
@@ -234,10 +244,11 @@ class Host(ABC):
             self.lammps.streams.write(text)
 
     def warn(self, text: str) -> None:
+        """Write a warning to LAMMPS's screen and log."""
         self.log(f"WARNING: {text}")
 
     def checkpoint_or_warn(self, link: Link) -> None:
-        """For `write_restart`, where an error would cost LAMMPS's own file too."""
+        """Write a checkpoint for `write_restart`. A failure only warns, or it would cost LAMMPS's own file too."""
         try:
             link.checkpoint()
         except RunError as error:
@@ -263,7 +274,7 @@ class Host(ABC):
         self.ranks.exit(130 if isinstance(error, KeyboardInterrupt) else 1, together=not alone)
 
     def meant_style(self, style: str) -> str | None:
-        """The /py style that an unknown one is closest to, unless one of LAMMPS's own is closer."""
+        """Return the /py style that an unknown one is closest to, unless one of LAMMPS's own is closer."""
         native = self.lammps.lmp.available_styles("fix")
         ours = {name: own for own in self.styles if (name := own.removesuffix("/py")) not in native}
         ours |= {own: own for own in self.styles}
@@ -272,30 +283,32 @@ class Host(ABC):
 
     @abstractmethod
     def source(self, kind: str, name: str, nevery: int) -> Source | None:
-        """The compute (`c`) or fix (`f`) of that name, described without evaluating it."""
+        """Return the compute (`c`) or fix (`f`) of that name, described without evaluating it."""
 
     @abstractmethod
-    def variables(self) -> dict[str, Variable]: ...
+    def variables(self) -> dict[str, Variable]:
+        """Return LAMMPS's variables by name."""
 
     @abstractmethod
-    def groups(self) -> dict[str, Group]: ...
+    def groups(self) -> dict[str, Group]:
+        """Return LAMMPS's groups by name."""
 
     @abstractmethod
     def fixes(self) -> dict[str, str]:
-        """The style of each, as the user wrote it."""
+        """Return the style of each fix by its ID, as the user wrote it."""
 
     @abstractmethod
     def computes(self) -> dict[str, tuple[str, str]]:
-        """The style and the group of each."""
+        """Return the style and the group of each compute by its ID."""
 
     def bonds(self) -> Ints | None:
-        """The two atom IDs of every bond, or None if they cannot be had."""
+        """Return the two atom IDs of every bond, or None if they cannot be had."""
         bonds = np.zeros((self.lammps.count("nbonds"), 3), f"i{self.lammps.setting('tagint')}")
         self.lammps.function("gather_bonds", None, c_void_p)(self.lammps.handle, bonds.ctypes.data)
         return bonds[:, 1:].astype(np.int64)
 
     def thermo_temp(self) -> float | None:
-        """During a run: the temperature of thermo output, if that has one. To ask for it otherwise is an error."""
+        """Return the temperature of thermo output, if that has one. To ask for it outside a run is an error."""
         handle, last = self.lammps.handle, self.lammps.function("last_thermo", c_void_p, c_char_p, c_int)
         count = c_int.from_address(last(handle, b"num", 0)).value
         if not any(ctypes.string_at(last(handle, b"keyword", i)) == b"Temp" for i in range(count)):
@@ -304,14 +317,15 @@ class Host(ABC):
 
     @abstractmethod
     def pair_styles(self) -> list[str]:
-        """The pair style, and the parts of a hybrid one."""
+        """Return the pair style, and the parts of a hybrid one."""
 
     @abstractmethod
-    def heat_flux(self) -> HeatFlux: ...
+    def heat_flux(self) -> HeatFlux:
+        """Return what the force field and the fixes allow for the heat flux."""
 
     @abstractmethod
     def restart_record(self, id: str, style: str) -> bytes | None:
-        """What a restart file that was just read has for this fix. Empty if there may be a state out of reach."""
+        """Return what the restart file just read has for this fix, or None. Empty if a state may be out of reach."""
 
     @property
     @abstractmethod
@@ -333,13 +347,16 @@ class Host(ABC):
         """Put the fix into LAMMPS, in place of an earlier one of the same ID."""
 
     @abstractmethod
-    def remove(self, id: str) -> None: ...
+    def remove(self, id: str) -> None:
+        """Take a /py fix out of LAMMPS."""
 
     @abstractmethod
-    def command(self, line: str) -> None: ...
+    def command(self, line: str) -> None:
+        """Run one line of input, which may be about a /py fix."""
 
     @abstractmethod
-    def commands(self, text: str) -> None: ...
+    def commands(self, text: str) -> None:
+        """Run lines of input, which may be about /py fixes."""
 
     @abstractmethod
     def file(self, path: str) -> None:

@@ -24,7 +24,7 @@ class Ranks:
     """Collective operations. Every rank must make the same calls in the same order."""
 
     def __init__(self, comm: Any) -> None:
-        """`comm` is of mpi4py, or None for a LAMMPS without MPI."""
+        """Wrap an mpi4py communicator, or None for a LAMMPS without MPI."""
         self.comm = comm
         self.mpi: Any = None if comm is None else sys.modules["mpi4py.MPI"]
         self.rank: int = 0 if comm is None else comm.Get_rank()
@@ -37,19 +37,23 @@ class Ranks:
         return result
 
     def sum(self, values: Any) -> NDArray[Any]:
+        """Return the sum over the ranks, element by element."""
         return self._reduce(values, "SUM")
 
     def max(self, values: Any) -> NDArray[Any]:
+        """Return the maximum over the ranks, element by element."""
         return self._reduce(values, "MAX")
 
     def min(self, values: Any) -> NDArray[Any]:
+        """Return the minimum over the ranks, element by element."""
         return self._reduce(values, "MIN")
 
     def any(self, flag: bool) -> bool:
+        """Return whether `flag` is true on any rank."""
         return flag if self.size == 1 else bool(self.max(int(flag)))
 
     def swap_counts(self, sent: NDArray[np.int64]) -> NDArray[np.int64]:
-        """How many rows each rank has for this one, from how many this one has for each."""
+        """Return how many rows each rank has for this one, from how many this one has for each."""
         received = sent.copy()
         if self.size > 1:
             self.comm.Alltoall(sent, received)
@@ -74,7 +78,7 @@ class Ranks:
         return incoming
 
     def gather(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], slice]:
-        """The rows of all ranks in turn, and which of them are this rank's."""
+        """Return the rows of all ranks in turn, and which of them are this rank's."""
         counts = self.sum(np.where(np.arange(self.size) == self.rank, len(rows), 0))
         start, everything = int(counts[: self.rank].sum()), rows
         if self.size > 1:
@@ -83,6 +87,7 @@ class Ranks:
         return everything, slice(start, start + len(rows))
 
     def broadcast(self, data: bytes, root: int = 0) -> bytes:
+        """Return the `data` of the rank `root`."""
         if self.size == 1:
             return data
         length = np.array([len(data)])

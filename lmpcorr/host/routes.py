@@ -10,12 +10,12 @@ from lmpcorr.host.plugin.host import PluginHost
 from lmpcorr.host.protocol import Define, Host
 from lmpcorr.version import __version__
 
-#: The faster one first.
+#: The host of each route, the faster one first.
 ROUTES: dict[str, type[Host]] = {"plugin": PluginHost, "invoke": InvokeHost}
 
 
 def connect(lammps: Library, define: Define, styles: list[str], wanted: str | None = None) -> Host:
-    """The host of the wanted route, or of the first one that starts."""
+    """Return the host of the wanted route, or of the first one that starts."""
     wanted = wanted or os.environ.get("LMPCORR_ROUTE")
     failures = {}
     for route in [check_choice("route", wanted, list(ROUTES))] if wanted else ROUTES:
@@ -30,7 +30,7 @@ def connect(lammps: Library, define: Define, styles: list[str], wanted: str | No
         return host
     # What the build lacks comes without a remedy, so that there is only one, and one that can work.
     text = ", and ".join(sorted(failures.values(), key=lambda failure: "; " in failure))
-    others = [route for route in ROUTES if route not in failures and _is_open(route, lammps)]
+    others = [route for route in ROUTES if route not in failures and _is_usable(route, lammps)]
     if others:
         text += f"; {'or ' * ('; ' in text)}leave out route= and LMPCORR_ROUTE to take the {others[0]} route"
     elif "; " not in text:
@@ -38,7 +38,7 @@ def connect(lammps: Library, define: Define, styles: list[str], wanted: str | No
     raise SetupError(f"{f'the {wanted} route is not usable' if wanted else 'there is no route into LAMMPS'}: {text}")
 
 
-def _is_open(route: str, lammps: Library) -> bool:
+def _is_usable(route: str, lammps: Library) -> bool:
     try:
         ROUTES[route].check(lammps)
     except SetupError:

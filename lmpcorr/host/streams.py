@@ -19,6 +19,7 @@ class _Cookie(ctypes.Structure):
 
 
 def _call(name: str, result: Any, *arguments: Any) -> Any:
+    """Call a function of the C library with arguments that are ctypes values."""
     return ctypes.PYFUNCTYPE(result, *map(type, arguments))((name, _libc))(*arguments)
 
 
@@ -35,9 +36,10 @@ def _write(stream: int, data: bytes) -> None:
 
 
 class Streams:
-    """The library has no call for these, and `print` is not allowed during a run.
+    """LAMMPS's screen and log file.
 
-    So they are found by their content: the members of the LAMMPS object that point to a stream open for writing.
+    The library has no call for them, and `print` is not allowed during a run. So they are found by their content: the
+    members of the LAMMPS object that point to a stream open for writing.
     """
 
     def __init__(self, handle: int, exceptions: bool) -> None:
@@ -49,6 +51,7 @@ class Streams:
         self._cookie = _Cookie(write=_Write(self._forward))
 
     def _members(self) -> list[c_void_p]:
+        """Return the members of the LAMMPS object that point to a stream open for writing."""
         if not _GLIBC:
             return []
         size = min(_call("malloc_usable_size", c_size_t, c_void_p(self._handle)), 2048)
@@ -57,6 +60,7 @@ class Streams:
         return [member for member in members if _call("__fwritable", c_int, member)]
 
     def _streams(self) -> list[int]:
+        """Return the addresses of the real streams, also while they are diverted."""
         return [member.value or 0 for member in self._members()] if self._diverted is None else self._diverted
 
     @property
@@ -65,20 +69,21 @@ class Streams:
         return not _GLIBC or c_void_p.in_dll(_libc, "stdout").value in self._streams()
 
     def write(self, text: str) -> None:
-        """A line for both, which reaches the file at once."""
+        """Write a line to the screen and the log, and flush them."""
         if not _GLIBC:
             print(text, flush=True)
         for stream in self._streams():
             _write(stream, f"{text}\n".encode(errors="surrogateescape"))
 
     def _forward(self, stream: int, address: int, size: int) -> int:
+        """Edit a piece that LAMMPS has written to a diverted stream, and write it to the real one."""
         if data := self._edit(ctypes.string_at(address, size)):
             _write(stream, data)
         return size
 
     @contextmanager
     def edited(self, edit: Callable[[bytes], bytes]) -> Iterator[None]:
-        """Inside, each piece that LAMMPS writes passes through `edit`, unless an outer block has its own."""
+        """Pass each piece that LAMMPS writes inside the block through `edit`, unless an outer block has its own."""
         if self._diverted is not None:
             yield
             return
@@ -96,10 +101,11 @@ class Streams:
             self._diverted = None
 
     def hushed(self) -> AbstractContextManager[None]:
-        """Inside, LAMMPS writes nothing, except the error with which a build without exceptions ends."""
-        return self.edited(self._last_words)
+        """Return a context in which LAMMPS writes nothing, except the error that ends a build without exceptions."""
+        return self.edited(self._fatal_error_only)
 
-    def _last_words(self, data: bytes) -> bytes:
+    def _fatal_error_only(self, data: bytes) -> bytes:
+        """Return `data` only if it is an error that ends the process, with the user's line as its last command."""
         if self._exceptions or not data.startswith(b"ERROR"):
             return b""
         line = os.fsencode(self.line)

@@ -17,6 +17,7 @@ _MAX_VALUES = 100_000
 
 
 def is_value(word: str) -> bool:
+    """Return whether a word names a compute, a fix or a variable."""
     return word.startswith(("c_", "f_", "v_"))
 
 
@@ -27,12 +28,15 @@ class Resolver:
         self._host, self._id, self._nevery = host, id, nevery
 
     def global_values(self, words: Sequence[str]) -> tuple[Value, ...]:
+        """Return the global values that the words name, checked and with wildcards expanded."""
         return _expanded(words, self._global)
 
     def atom_values(self, words: Sequence[str]) -> tuple[Value, ...]:
+        """Return the per-atom values that the words name, checked and with wildcards expanded."""
         return _expanded(words, self._per_atom)
 
     def _per_atom(self, word: str) -> list[Value]:
+        """Return the per-atom values that one word names."""
         if not is_value(word):
             if word == "q" and self._host.lammps.setting("q_flag") != 1:
                 raise InputError("the atoms have no charges; use an atom style that has them")
@@ -55,6 +59,7 @@ class Resolver:
         )
 
     def _global(self, word: str) -> list[Value]:
+        """Return the global values that one word names."""
         kind, name, first, second, source = self._parse(word)
         owner = f"{_CATEGORY[kind]} {name}"
         if not source.scalar and source.vector is None and source.array is None:
@@ -87,6 +92,7 @@ class Resolver:
         return [Value(kind, name, (i, *column), source.resizes) for i in _indices(first, length, source.resizes)]
 
     def _parse(self, word: str) -> tuple[str, str, str | None, str | None, Source]:
+        """Return a word's kind (c, f or v), its name, its two indices as text, and what its owner provides."""
         match = _VALUE.fullmatch(word)
         if not match or (match[4] and "*" in match[3]):
             raise InputError(
@@ -117,6 +123,7 @@ class Resolver:
         return self._host.variables()
 
     def _source(self, kind: str, name: str, seen: tuple[str, ...] = ()) -> Source | None:
+        """Return what a compute, fix or variable provides, or None. `seen` has the variables that led to this one."""
         if kind != "v":
             return self._host.source(kind, name, self._nevery)
         variable = self._variables.get(name)
@@ -132,7 +139,7 @@ class Resolver:
         return Source()
 
     def _length(self, formula: str, seen: tuple[str, ...]) -> int | None:
-        """The length of a vector variable, which is that of any vector in its formula.
+        """Return the length of a vector variable, which is that of any vector in its formula.
 
         LAMMPS could only tell by evaluating it, and that is an error before the first run.
         """
@@ -158,7 +165,7 @@ def _expanded(words: Sequence[str], expand: Callable[[str], list[Value]]) -> tup
 
 
 def _indices(text: str, length: int, resizes: bool) -> range:
-    """The indices, from 1, that `text` selects among `length`."""
+    """Return the indices, from 1, that `text` selects among `length`."""
     low, star, high = text.partition("*")
     if resizes and star and not high:
         raise InputError("its length is not known before the run; give the last index, as in [1*3]")

@@ -23,6 +23,8 @@ _PLAIN = {code: plain for plain, codes in _LOOKALIKES.items() for code in codes}
 
 
 class Word(NamedTuple):
+    """A word of a command, without its quotes, and its span in the line."""
+
     text: str
     #: The quotes that stood around it, if any.
     quote: str
@@ -31,7 +33,7 @@ class Word(NamedTuple):
 
 
 def logical_lines(script: str, joint: str = "") -> Iterator[str]:
-    """Each command, once `&` and triple quotes have joined lines. `joint` takes the place of an `&`."""
+    """Yield each command, once `&` and triple quotes have joined lines. `joint` takes the place of an `&`."""
     joined = ""
     for line in script.removesuffix("\n").split("\n"):
         joined = (joined + line).rstrip(_BLANK)
@@ -47,16 +49,17 @@ def logical_lines(script: str, joint: str = "") -> Iterator[str]:
 
 
 def plain(line: str) -> str:
-    """A line of a script as LAMMPS takes it apart."""
+    """Return a line without its comment, and with plain characters in place of their lookalikes."""
     return uncommented(line).translate(_PLAIN)
 
 
 def uncommented(line: str) -> str:
+    """Return a line up to its first # outside quotes."""
     return next((line[: match.start()] for match in _COMMENT.finditer(line) if match[1]), line)
 
 
 def scan(line: str) -> list[Word]:
-    """The words of a line that has no comment. A word with an open quote keeps it in its text."""
+    """Return the words of a line that has no comment. A word with an open quote keeps it in its text."""
     found = []
     for match in _WORD.finditer(line):
         quote = "" if not match[1] else '"""' if match[1].startswith('"""') else match[1][0]
@@ -65,6 +68,7 @@ def scan(line: str) -> list[Word]:
 
 
 def split(line: str) -> list[str]:
+    """Return the words of a line that has no comment, without their quotes. An open quote is an error."""
     found = scan(line)
     for word in found:
         if not word.quote and word.text[0] in "\"'":
@@ -87,6 +91,7 @@ def substitute(line: str, value_of: Callable[[str], str], wanted: Callable[[list
 
 
 def _reference_end(line: str, start: int) -> int:
+    """Return the index behind the `$` reference that begins at `start`."""
     opening = line[start + 1 : start + 2]
     closing = {"{": "}", "(": ")"}.get(opening)
     if opening and not closing:

@@ -50,16 +50,17 @@ class Style:
 
     @property
     def energies(self) -> Floats:
+        """The per-atom energies, of the shape (count,)."""
         return view(c_void_p.from_address(self._arrays).value, (self.count,))
 
     def virials(self, centroid: bool = False) -> Floats:
-        """Of the shape (count, 6), or (count, 9) for the centroid virial. Zeros if it has never been tallied."""
+        """Return the per-atom virials (count, 6), or centroid virials (count, 9). Zeros if they were never tallied."""
         address, shape = word_at(self._arrays + (16 if centroid else 8)), (self.count, 9 if centroid else 6)
         return rows_view(address, shape) if self.count and address else np.zeros(shape)
 
     @property
     def cutoff(self) -> float:
-        """Of a pair style."""
+        """The largest cutoff, if it is a pair style."""
         return c_double.from_address(self._first + 88).value
 
 
@@ -76,6 +77,7 @@ class ForceField:
         self.has_history = any(fix.is_a("FixNeighHistory", "FixBondHistory") for fix in self._fixes)
 
     def _find(self) -> None:
+        """Find the C++ objects of the fixes and the styles."""
         self._parts = parts = parts_of(self.lammps.handle)
         if not {"Force", "Modify", "Comm"} <= set(parts):
             raise SetupError("this LAMMPS has no run-time type information")
@@ -85,11 +87,11 @@ class ForceField:
         self._pairs = [pair, *(pair.listed("Pair", 64) if pair.is_a("PairHybrid") else ())] if pair else []
 
     def has_noise(self) -> bool:
-        """Whether a fix draws random numbers, as a Langevin thermostat does."""
+        """Return whether a fix draws random numbers, as a Langevin thermostat does."""
         return self.ranks.any(any(map(_draws_numbers, self._fixes)))
 
     def obstacle(self) -> str:
-        """Why the forces must not be evaluated again, or cannot be the slope of per-atom energies; or nothing."""
+        """Return why the forces must not be evaluated again, or cannot be the slope of per-atom energies; or ''."""
         lammps, computes = self.lammps, self._parts["Modify"].listed("Compute", len(self.lammps.names("compute")))
         offloads = lammps.setting("kokkos_active") == 1 or any(fix.is_a("FixGPU", "FixIntel") for fix in self._fixes)
         has_states = any(lammps.atom_address(lammps.handle, name.encode()) for name in _INNER_STATES)
@@ -150,8 +152,8 @@ class ForceField:
         return bond is not None and any(each.is_a("BondQuartic") for each in (bond, *bond.listed("Bond", 64)))
 
     @contextmanager
-    def borrowed(self) -> Iterator[None]:
-        """Around all evaluations. It puts back the atoms and the step's tallies."""
+    def state_preserved(self) -> Iterator[None]:
+        """Wrap extra evaluations, and put back the atoms and the step's tallies afterwards."""
         arrays: list[NDArray[Any]] = [self.atoms.whole(name, self.nall) for name in ("x", "f")]
         arrays += [self._torques(self.nall)]
         arrays += [self.atoms.whole("q", self.nall)] if self.lammps.setting("q_flag") == 1 else []
@@ -165,7 +167,7 @@ class ForceField:
 
     @contextmanager
     def untabulated(self) -> Iterator[None]:
-        """Inside, the Coulomb terms come from their formulas. A table's energies are too rough for differences."""
+        """Take the Coulomb terms from their formulas inside the block, as tables are too rough for differences."""
         words = (c_char_p * 4)(b"table", b"0", b"table/disp", b"0")
         changes = []
         for pair in self._pairs:
@@ -180,6 +182,7 @@ class ForceField:
                 members[changed] = before[changed]
 
     def _evaluate(self, styles: list[Style], energies: int, virials: int = 0) -> None:
+        """Clear the forces, and have the styles compute them with these flags of LAMMPS."""
         self.atoms.whole("f", self.nall)[:] = 0
         for clear in self._thread_clearers:
             clear(0)
@@ -188,9 +191,9 @@ class ForceField:
 
     @contextmanager
     def rearranged(self, positions: Floats) -> Iterator[None]:
-        """Inside, the owned and the ghost atoms are at `positions`, and a lone pair style has its tallies for that."""
+        """Put the owned and ghost atoms at `positions` inside the block, with a lone pair style's tallies for that."""
         x = self.atoms.whole("x", self.nall)
-        with self.borrowed():
+        with self.state_preserved():
             before, x[:] = x.copy(), positions
             self._evaluate(self.short_range, _ATOM_ENERGY, _CENTROID_VIRIAL)
             yield
@@ -198,7 +201,7 @@ class ForceField:
             self._evaluate(self.short_range, _ENERGY | _ATOM_ENERGY, _CENTROID_VIRIAL)
 
     def energies_at(self, positions: Floats) -> Floats:
-        """The energies of the pair and bonded styles on the owned and the ghost atoms, which are put at `positions`."""
+        """Return the pair and bonded energy of each owned and ghost atom, with the atoms at `positions`."""
         x = self.atoms.whole("x", self.nall)
         before, x[:] = x.copy(), positions
         self._evaluate(self.short_range, _ATOM_ENERGY)
@@ -207,19 +210,19 @@ class ForceField:
             total[: style.count] += style.energies
         return total
 
-    def renew(self) -> None:
+    def recompute(self) -> None:
         """Let the pair and bonded styles recompute what they keep of the present positions, such as EAM's densities."""
         self._evaluate(self.short_range, _ENERGY | _ATOM_ENERGY)
 
     def forces(self) -> Floats:
-        """The forces of all styles on the owned atoms."""
+        """Return the forces of all styles on the owned atoms."""
         self._evaluate(self.styles, _ENERGY | _ATOM_ENERGY)
         if self._newton:
             self._collect_forces()
         return self.atoms["f"].copy()
 
     def virial_flux(self, velocities: Floats) -> Floats:
-        """This rank's share of Σ S·v for the pair and bonded styles, with the virials that LAMMPS's computes take."""
+        """Return this rank's share of Σ S·v for the pair and bonded styles, with the virials of LAMMPS's computes."""
         flux = np.zeros(3)
         for style in self.short_range:
             centroid = style.kind not in ("Pair", "Bond")

@@ -30,7 +30,10 @@ def _pipe() -> tuple[int, int]:
 
 
 def _peek(address: int, size: int) -> bytes:
-    """The bytes at an address, or none if it is not one: the kernel refuses to copy where a plain read would crash."""
+    """Return the bytes at an address, or none if it is invalid.
+
+    They go through a pipe, as the kernel refuses to copy where a plain read would crash.
+    """
     if not 2**16 < address < 2**57:
         return b""
     copied = _write(_pipe()[1], address, size)
@@ -38,22 +41,23 @@ def _peek(address: int, size: int) -> bytes:
 
 
 def word_at(address: int) -> int:
-    """The pointer that is stored at an address, or 0 if nothing can be read there."""
+    """Return the pointer that is stored at an address, or 0 if nothing can be read there."""
     return 0 if address % 8 else int.from_bytes(_peek(address, 8), "little")
 
 
 def is_pointer(word: int) -> bool:
+    """Return whether a number is an aligned address that can be read."""
     return word % 8 == 0 and bool(_peek(word, 8))
 
 
 def _text_at(address: int) -> bytes:
-    """The start of a C string. It is read page by page, as the next page may not exist."""
+    """Return the start of a C string. It is read page by page, as the next page may not exist."""
     head = _peek(address, min(128, 4096 - address % 4096))
     return (head if b"\0" in head else head + _peek(address + len(head), 128)).split(b"\0")[0]
 
 
 def _classes(information: int) -> list[str]:
-    """The names of a class and of all its bases, from the address of its `std::type_info`."""
+    """Return the names of a class and of all its bases, from the address of its `std::type_info`."""
     # The record is itself an object, whose class tells how many bases it lists.
     kind = _text_at(word_at(word_at(word_at(information) - 8) + 8))
     if not kind.startswith(b"N10__cxxabiv1"):
@@ -77,10 +81,11 @@ class Object:
             _known[self._table] = self.classes
 
     def is_a(self, *names: str) -> bool:
+        """Return whether the object is of one of these classes, or of one derived from it."""
         return any(name in self.classes for name in names)
 
     def words(self) -> list[int]:
-        """All of the object, with the parts that derived classes add."""
+        """Return the object's memory as 64-bit words, with the parts that derived classes add."""
         start = self.address + c_ssize_t.from_address(self._table - 16).value
         return view(start, (min(_allocated(start) // 8, _MOST_WORDS),), "u8").tolist()
 
@@ -90,10 +95,11 @@ class Object:
         return [member for member in map(Object, dict.fromkeys(self.words())) if member.classes]
 
     def member(self, name: str) -> "Object | None":
+        """Return the first object of this class that it points to, or None."""
         return next((member for member in self.members if member.is_a(name)), None)
 
     def listed(self, name: str, most: int) -> Iterator["Object"]:
-        """The objects of a class in the first array of pointers to such that it has."""
+        """Yield the objects of a class in the first array of pointers to such that it has."""
         array = next((word for word in self.words() if Object(word_at(word)).is_a(name)), 0)
         for i in range(most if array else 0):
             if not (each := Object(word_at(array + 8 * i))).is_a(name):
@@ -101,7 +107,7 @@ class Object:
             yield each
 
     def method(self, library: ctypes.CDLL, model: str, signature: str, *arguments: Any) -> Callable[..., None]:
-        """A virtual function, which has the same slot as in the class `model`. `signature` is its mangled end."""
+        """Return the virtual function with the same slot as in the class `model`. `signature` is its mangled end."""
         slot = _slot(library, model, signature)
         function = ctypes.PYFUNCTYPE(None, c_void_p, *arguments)(word_at(self._table + 8 * slot))
         return lambda *values: function(self.address, *values)
@@ -109,6 +115,7 @@ class Object:
 
 @cache
 def _slot(library: ctypes.CDLL, model: str, signature: str) -> int:
+    """Return the index of a virtual function in the table of the class `model`."""
     table = symbol(library, f"_ZTVN9LAMMPS_NS{len(model)}{model}E") + 16
     known = symbol(library, f"_ZN9LAMMPS_NS{len(model)}{model}{signature}")
     if (slot := next((i for i in range(128) if word_at(table + 8 * i) == known), None)) is None:
@@ -117,7 +124,7 @@ def _slot(library: ctypes.CDLL, model: str, signature: str) -> int:
 
 
 def symbol(library: ctypes.CDLL, name: str) -> int:
-    """The address of something that the library exports."""
+    """Return the address of something that the library exports."""
     try:
         return ctypes.addressof(ctypes.c_char.in_dll(library, name))
     except ValueError:
@@ -125,6 +132,6 @@ def symbol(library: ctypes.CDLL, name: str) -> int:
 
 
 def parts_of(handle: int) -> dict[str, Object]:
-    """The main objects of an instance, such as Force and Modify, by the name of each class that they have."""
+    """Return the main objects of an instance, such as Force and Modify, by the name of each class that they have."""
     parts = [Object(word_at(handle + 8 * i)) for i in range(16)]
     return {name: part for part in parts for name in part.classes}

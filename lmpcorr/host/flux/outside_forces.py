@@ -22,12 +22,14 @@ class _Share:
         self._sums = np.zeros((3, 3))
 
     def add(self, values: Floats, reference: float) -> None:
+        """Add a sample of the quantity, and the sum of the reference's squares."""
         self.earlier = [values.ravel(), *self.earlier[:2]]
         for lag, earlier in enumerate(self.earlier):
             products = values.ravel() * earlier
             self._sums[lag] += products.sum(), np.sum(products**2), reference
 
     def value(self, lasting: bool) -> float:
+        """Return the share. With `lasting`, only what correlates beyond chance with the next two samples counts."""
         products, squares, references = (self._sums[1:] if lasting else self._sums[:1]).T
         beyond_chance = np.abs(products) - 5 * np.sqrt(squares) * lasting
         return math.sqrt(max(0, *(beyond_chance / np.maximum(references, 1e-300))))
@@ -47,13 +49,14 @@ class OutsideForces:
         self.count = 0
 
     def pause(self) -> None:
-        """The next sample does not follow the last."""
+        """Take note that the next sample does not follow the last."""
         self._forces.earlier, self._work.earlier = [], []
 
     def add(self, field: ForceField) -> None:
+        """Compare the forces of the present step. Collective."""
         lammps, atoms, velocities = field.lammps, field.atoms, field.atoms["v"]
         total = atoms["f"] * (velocities != 0)
-        with field.borrowed():
+        with field.state_preserved():
             outside = total - field.forces() * (velocities != 0)
         self._noisy = self._noisy if self.count else field.has_noise()
         self.count += 1
@@ -71,6 +74,6 @@ class OutsideForces:
             self._work.add(sums[3], powers)
 
     def worst(self) -> tuple[float, float]:
-        """The share of the outside forces, and the most that it may be."""
+        """Return the share of the outside forces, and the most that it may be."""
         forces = self._forces.value(self._noisy), _WITH_NOISE if self._noisy else _LIMIT
         return max(forces, (self._work.value(self._noisy), _WITH_CONSTRAINTS), key=lambda pair: pair[0] / pair[1])

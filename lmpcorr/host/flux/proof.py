@@ -58,10 +58,10 @@ class Proof:
         self.effort, self.obstacle = Effort.AS_DECLARED, ""
         self.has_history = False
         self._errors: list[float] = []
-        self._first = self._next_test = self._looks = 0
+        self._first = self._next_test = self._samples_since_test = 0
         #: The number of atoms, and the sum of their squared charges, on the sample before.
         self._charges = (0, math.nan)
-        self._charges_move = self._cramped = self._prefers_slabs = self._in_kspace = self._massless_sites = False
+        self._charges_move = self._box_is_small = self._prefers_slabs = self._in_kspace = self._massless_sites = False
 
     def examine(self, in_setup: bool) -> None:
         """Do what is due on a sampled step, while LAMMPS still has its tallies. A minimization counts as a setup."""
@@ -85,18 +85,18 @@ class Proof:
             self._first = step if fresh else self._first
             self._test(field)
             self._next_test = self._first + max(_FIRST_DELAY, 10 * (step - self._first))
-            self._looks = 0
+            self._samples_since_test = 0
         # In a run's setup, not all fixes have acted yet, and the velocities may not obey the constraints.
         if not (fresh or in_setup):
             self._outside.add(field)
-        self._looks += 1
-        self.due = step + 1 if self._looks < _IN_A_ROW else self._next_test
-        if self._looks == _IN_A_ROW:
+        self._samples_since_test += 1
+        self.due = step + 1 if self._samples_since_test < _IN_A_ROW else self._next_test
+        if self._samples_since_test == _IN_A_ROW:
             self._outside.pause()
             self._charges = (0, math.nan)
 
     def _note_charges(self, field: ForceField, in_setup: bool) -> bool:
-        """Whether the charges are now seen to change, for the first time."""
+        """Compare the charges with the last sample's, and return whether they change for the first time."""
         if self._charges_move or self._lammps.setting("q_flag") != 1:
             return False
         (count, before), squares = self._charges, float(field.ranks.sum(np.sum(field.atoms["q"] ** 2)))
@@ -113,6 +113,7 @@ class Proof:
             self._compiled.set_effort(effort)
 
     def _test(self, field: ForceField) -> None:
+        """Measure the flux's error. In the first tests, raise the compute's effort if that makes it exact."""
         in_kspace, error = _kspace_error(field), self._short_range_error(field)
         if self._compiled and self.effort == Effort.AS_DECLARED and len(self._errors) < _LAST_CHOICE:
             for effort in (Effort.ALL_BY_GHOSTS, Effort.ALL_BY_SLABS) if not error <= TOLERANCE else ():
@@ -126,16 +127,19 @@ class Proof:
         self._errors.append(max(error, in_kspace))
 
     def _short_range_error(self, field: ForceField) -> float:
-        """That of the pair and bonded styles. It is enough that one formula agrees, as each has its limits."""
+        """Return the relative error for the pair and bonded styles.
+
+        It is enough that one kind of probe agrees, as each has its limits.
+        """
         probes = Probes(field, seed=1000 * len(self._errors))
         flux = self._compiled.short_range if self._compiled else field.virial_flux
-        self._cramped = probes.room < 2.1
+        self._box_is_small = probes.box_in_cutoffs < 2.1
         # The slabs assume least, so they alone count where they are sure to have room.
-        may_unfold = probes.room < 6 or len(field.short_range) > 1 or not field.cutoff
-        unfold_first = may_unfold and probes.room < 4 and not self._prefers_slabs
+        may_unfold = probes.box_in_cutoffs < 6 or len(field.short_range) > 1 or not field.cutoff
+        unfold_first = may_unfold and probes.box_in_cutoffs < 4 and not self._prefers_slabs
         if unfold_first and (error := probes.deviation(probes.unfolded(), flux)) <= TOLERANCE:
             return error
-        if self._cramped and [style.kind for style in field.short_range] == ["Pair"]:
+        if self._box_is_small and [style.kind for style in field.short_range] == ["Pair"]:
             return probes.deviation_when_cut_open(flux)
         error = probes.deviation(probes.in_slabs(), flux)
         self._prefers_slabs = error <= TOLERANCE
@@ -144,6 +148,7 @@ class Proof:
         return error
 
     def checks(self) -> list[Check]:
+        """Return what the tests have found so far, each with its remedy."""
         if self.obstacle:
             return [at_most(UNTESTED, 1, 0, f"the heat flux cannot be tested, as {self.obstacle}")]
         if not self._errors:
@@ -171,7 +176,7 @@ class Proof:
         return checks
 
     def _cause(self) -> str:
-        """The rest of a sentence on the error, with the remedy."""
+        """Return the rest of a sentence on the error, with the remedy."""
         if self._in_kspace:
             return "in kspace's per-atom virial, which does not add up to its total; use kspace_style ewald or pppm"
         cause = f"its value by finite differences, with pair style {self._pair_style}"
@@ -179,14 +184,14 @@ class Proof:
             return f"{cause}, even at fixed charges; {BY_GRADIENT}"
         if self._massless_sites:
             return f"{cause}; use a model whose charges are on its atoms, such as SPC/E, or {BY_GRADIENT}"
-        remedies = ["use a box of 2.6 cutoffs or more"] * (self._cramped and bool(self._compiled))
+        remedies = ["use a box of 2.6 cutoffs or more"] * (self._box_is_small and bool(self._compiled))
         if not self._compiled:
             remedies.append("use the plugin route, as on the PyPI wheel, which has the exact flux of most potentials")
         return f"{cause}; {', or '.join([*remedies, BY_GRADIENT])}"
 
 
 def _kspace_error(field: ForceField) -> float:
-    """How far kspace's per-atom virials are from adding up to its virial, over the size of all per-atom virials.
+    """Return how far the per-atom virials of kspace are from their total, over the size of all per-atom virials.
 
     Finite differences cannot tell its flux, as its range has no end.
     """
@@ -197,7 +202,7 @@ def _kspace_error(field: ForceField) -> float:
     size = field.ranks.sum(
         sum(np.abs(each.virials()).sum() for each in field.styles if each.kind in ("Pair", "KSpace"))
     )
-    with field.borrowed():
+    with field.state_preserved():
         field.forces()
         total = kspace.totals[3:].copy()
     return float(np.abs(total - tallied).sum() / (max(size, np.abs(total).sum()) or 1))

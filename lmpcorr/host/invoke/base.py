@@ -1,6 +1,5 @@
 """What the pieces of the invoke route share: what this build can do, and how to end a run from a callback."""
 
-import re
 from abc import abstractmethod
 from ctypes import c_char_p, c_double
 from functools import cached_property
@@ -11,11 +10,6 @@ from lmpcorr.host.invoke.layout import Layout
 from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.library import Library
 from lmpcorr.host.protocol import Define, Host, as_failure
-
-
-def _pair_styles(system: str) -> list[str]:
-    """The pair style and the parts of a hybrid one, from the output of `info system`."""
-    return " ".join(re.findall(r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", system, re.M)).split()
 
 
 class InvokeBase(Host):
@@ -30,14 +24,19 @@ class InvokeBase(Host):
 
     @cached_property
     def inspector(self) -> Trials | Layout:
+        """What finds out what a compute or fix provides, in the way that this build allows."""
         return Trials(self.lammps) if Trials.fits(self.lammps) else Layout(self.lammps)
 
     @property
     def may_buffer(self) -> bool:
+        """Whether this build can keep samples in a `Ring`."""
         return isinstance(self.inspector, Trials) and not self.kokkos
 
     def fail(self, error: BaseException, subject: str) -> None:
-        """Nothing can be raised through LAMMPS from a callback, and a run that went on would look like a success."""
+        """End the run with an error from a callback, which `settle` then raises, or else end the job.
+
+        Nothing can be raised through LAMMPS from a callback, and a run that went on would look like a success.
+        """
         if not self.is_attended or (self.ranks.size > 1 and not isinstance(error, LmpcorrError)):
             self.end_job(error, subject)
         self.failure = as_failure(error, subject)
@@ -45,10 +44,11 @@ class InvokeBase(Host):
         self.end_run()
 
     def end_run(self) -> None:
+        """End the current run through LAMMPS's timeout, which `settle` sets back."""
         if self._time_left is None:
             self._time_left = self.lammps.function("get_thermo", c_double, c_char_p)(self.lammps.handle, b"timeremain")
         self.lammps.function("force_timeout", None)(self.lammps.handle)
 
     @abstractmethod
     def settle(self) -> None:
-        """After each command: allow further runs, and raise what has ended this one."""
+        """Allow further runs after a command, and raise what has ended it."""

@@ -5,7 +5,7 @@ In the order in which LAMMPS calls them:
 1. A `Sampler` and `ave/atom` take the sample. They must be native, because pressure and per-atom energy are
    tallied only on steps that were booked ahead.
 2. `external` has the only callback that LAMMPS makes in the setup of every run. It comes on each step too, and
-   rests during a run whose end lmpcorr will see.
+   is off during a run whose end lmpcorr will see.
 3. `python/invoke` calls back at the end of each sampled step, or of each block.
 4. `ave/time` carries the user's ID, and copies the output, through a `compute slice` for each column.
 5. `halt` ends the run for `until`.
@@ -45,6 +45,7 @@ _NOTHING = ctypes.cast(ctypes.CDLL(None).abs, Callback)
 
 
 def _links_of(plan: Plan) -> tuple[object, ...]:
+    """Return what decides which native fixes a plan's chain has."""
     fixes = [line for line in plan.helpers if line.startswith("fix")]
     return (
         bool(plan.values),
@@ -56,6 +57,8 @@ def _links_of(plan: Plan) -> tuple[object, ...]:
 
 
 class Chain(Link):
+    """The native fixes that stand in for one /py fix, and the callbacks that they make."""
+
     #: fix external adds its forces to its group, so it gets this empty one.
     NO_ATOMS = "lmpcorr_none"
     _host: InvokeBase
@@ -65,11 +68,11 @@ class Chain(Link):
         self._clock = clock = Clock(host.lammps)
         self._step, self._first, self._interrupts = clock.step, clock.first, host.interrupts
         #: The last step that a callback came on, and how many later ones may have passed without one.
-        self._seen, self._slack = clock.step.value, 0.0
+        self._seen, self._unseen_steps = clock.step.value, 0.0
         self._run: int | None = None
         self._idle = self._minimizing = self._halting = self.has_output = self._displaced = False
         #: Whether its fixes are out of LAMMPS for the time being.
-        self.lifted = False
+        self.suspended = False
         self._count, self._checkpoint = 0, client.plan.checkpoint
         self._next, self._due = client.next_sample, client.due()
         self._extract_fix = host.lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
@@ -78,7 +81,7 @@ class Chain(Link):
         self._callback = Callback(shielded(self._on_force, self._fail))
         self._set_callback = host.lammps.function("set_fix_external_callback", None, c_char_p, Callback, c_void_p)
         #: Whether the run's end will be seen, and whether the callback of fix external is off for it.
-        self._watched = self._resting = False
+        self._watched = self._callback_muted = False
         self._block = block_of(client.plan, self.capacity) if host.may_buffer else 0
         if staging := client.plan.staging:
             self._stage = Stage(host.lammps, host.groups()[client.group].bit, staging, client.plan.atom_values)
@@ -99,6 +102,7 @@ class Chain(Link):
         return helper_id(self.client.id, role)
 
     def _add(self, command: str) -> None:
+        """Define a compute, fix or variable, and note it for removal."""
         category, id = command.split(maxsplit=2)[:2]
         self._lammps.command(command)
         self._parts.append((category, id))
@@ -127,7 +131,7 @@ class Chain(Link):
             self._add(f"variable {id('halt')} equal v_{id('flag')}")
             self._add(f"fix {id('halt')} all halt {plan.nfreq} v_{id('halt')} > 0 error continue message no")
         self._fill(self.client.output().ravel(order="F"))
-        self.lifted = False
+        self.suspended = False
 
     def _add_callbacks(self) -> None:
         id, lammps, nevery = self._id, self._lammps, self.client.plan.nevery
@@ -140,67 +144,74 @@ class Chain(Link):
         setattr(sys.modules["__main__"], self._function, self._on_step)
         self._add(f"fix {id('output')} {self.NO_ATOMS} external pf/callback 1 {2**31 - 1}")
         lammps.command(f"fix_modify {id('output')} energy no virial no")
-        self._rest(False)
+        self._mute_callback(False)
         self._add(self._invoke())
 
-    def _rest(self, resting: bool) -> None:
+    def _mute_callback(self, muted: bool) -> None:
+        """Turn the callback of fix external off, or on again."""
         # fix external passes further arguments, which a C callback is free to ignore. The last must not be NULL.
-        handle, self._resting = self._lammps.handle, resting
-        self._set_callback(handle, self._id("output").encode(), _NOTHING if resting else self._callback, handle)
+        handle, self._callback_muted = self._lammps.handle, muted
+        self._set_callback(handle, self._id("output").encode(), _NOTHING if muted else self._callback, handle)
 
     @property
     def has_ring(self) -> bool:
-        return self._sampler.ring is not None and not self.lifted
+        """Whether the chain has a `Ring` in LAMMPS, be it on or off."""
+        return self._sampler.ring is not None and not self.suspended
 
     @property
     def buffers(self) -> bool:
-        return self._sampler.most > 1
+        """Whether the ring is on."""
+        return self._sampler.samples_per_read > 1
 
     def buffer(self, steps: int) -> None:
-        """As `Sampler.expect`."""
-        before = self._sampler.most
+        """Turn the ring on for a run of so many steps if that is long enough, and else off."""
+        before = self._sampler.samples_per_read
         with self._lammps.streams.hushed():
             self._sampler.expect(steps)
-            if self._sampler.most != before:
+            if self._sampler.samples_per_read != before:
                 self._lammps.command(self._invoke())
 
     def _invoke(self) -> str:
-        #: The steps between two of its calls.
-        self._stride = self._sampler.most * self.client.plan.nevery
+        """Return the command for fix python/invoke, and set `_stride` to the steps between its calls."""
+        self._stride = self._sampler.samples_per_read * self.client.plan.nevery
         return f"fix {self._id('step')} all python/invoke {self._stride} end_of_step {self._function}"
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Around a run that has a single setup."""
+        """Wrap a run that has a single setup, during which the callback of fix external may be turned off."""
         self._watched = True
         try:
             yield
         finally:
             self._watched = False
-            if self._resting:
-                self._rest(False)
+            if self._callback_muted:
+                self._mute_callback(False)
                 self._seen = self._step.value
 
     def catch_up(self) -> None:
-        """Right after a run that LAMMPS has ended in good order."""
+        """Hand over the samples that are left in the ring, right after a run that has ended in good order."""
         if self._watched and self.buffers and self._next <= self._step.value and not self._host.failure:
             self._sample(self._step.value)
             self.flush()
 
     def _remove(self, first: int, keep_fixes: bool) -> None:
-        """Variables stay: deleting one upsets LAMMPS's cache of vector variables."""
+        """Remove the chain's computes and fixes from the index `first` on.
+
+        Variables stay: deleting one upsets LAMMPS's cache of vector variables.
+        """
         present = {category: set(self._lammps.names(category)) for category in ("compute", "fix")}
         for category, id in reversed(self._parts[first:]):
             if id in present.get(category, ()) and not (keep_fixes and category == "fix"):
                 self._lammps.command(f"un{category} {id}")
         del self._parts[first:]
 
-    def lift(self) -> None:
+    def suspend(self) -> None:
         """Take out the fixes that would make LAMMPS refuse a command. `build` puts them back."""
         self._remove(self._nhelpers, keep_fixes=False)
-        self.lifted = True
+        self.suspended = True
 
     def dismantle(self, keep_fixes: bool = False) -> None:
+        """Remove the chain from LAMMPS. With `keep_fixes` its fixes stay, for a new chain to replace in place."""
         if not self.alive:
             # The ID may belong to another fix by now.
             self._parts = [part for part in self._parts if part != ("fix", self.client.id)]
@@ -209,8 +220,8 @@ class Chain(Link):
 
     @property
     def alive(self) -> bool:
-        if self.lifted or self._idle:
-            return self.lifted
+        if self.suspended or self._idle:
+            return self.suspended
         return (self._id("step"), self.client.id) in itertools.pairwise(self._lammps.names("fix"))
 
     @property
@@ -218,18 +229,18 @@ class Chain(Link):
         return self._displaced
 
     def displace(self, before: int) -> None:
-        """A command has changed the step."""
+        """Take note of a command that may have changed the step from `before`."""
         if not self._displaced:
-            self._seen, self._slack = before, 0
+            self._seen, self._unseen_steps = before, 0
         self._displaced = self._step.value != self._seen
 
     def check_order(self) -> None:
-        """Before a run, whose native fixes would end the process if the step has gone back."""
+        """Refuse a run after the step has gone back, as the native fixes would end the process."""
         if self._displaced and self._step.value < self._seen and self.client.has_samples:
             raise reset_error(self._seen, self._step.value)
 
     def end(self, before: int) -> None:
-        """After a run."""
+        """Tell the fix that the run from the step `before` has ended, and warn if it has missed that run."""
         if self._run is None and self._step.value != before:
             self._host.warn(f"fix {self.client.id}: {missed_steps(before, self._step.value)}")
         self.client.end()
@@ -238,33 +249,35 @@ class Chain(Link):
         self._host.fail(error, f"fix {self.client.id}: ")
 
     def _on_force(self, _: object) -> None:
+        """Handle the callback of fix external, which comes in a setup and on each step."""
         step = self._step.value
         if step == self._first.value or self._clock.replays:
             self._on_setup(step)
             return
         # A minimizer may count one last step without computing forces.
-        self._seen, self._slack = step, min(self._slack, self._minimizing)
+        self._seen, self._unseen_steps = step, min(self._unseen_steps, self._minimizing)
         if step >= self._interrupts.due and self._interrupts.poll(step):
             self._host.end_run()
         # Ctrl-C is then noticed by python/invoke alone.
         if self._watched and self._stride <= 4 * self._interrupts.pace:
-            self._rest(True)
+            self._mute_callback(True)
 
     def _on_setup(self, step: int) -> None:
+        """Check that the step was not reset, and begin the run."""
         # After a plain lmp's `unfix` of the user's ID, the helpers stay until the driver is next used.
         self._idle = not self.alive
         if self._idle or self._host.failure:
             return
         clock = self._clock
         first = step if clock.replays else self._first.value
-        if not 0 <= first - self._seen <= self._slack:
+        if not 0 <= first - self._seen <= self._unseen_steps:
             if self._run is None and first > self._seen and not (self._displaced or clock.replays):
                 # From here the two causes look the same.
                 raise RunError(f"{reset_error(self._seen, first)}. Or else {missed_steps(self._seen, first)}")
             self.check_reset(self._seen, first, stays=clock.replays or not clock.steps.value)
         self._minimizing = self._lammps.mode == _MINIMIZING
         # With run_style respa, fix external is not called again.
-        self._seen, self._slack, self._run, self._displaced = step, clock.steps.value, first, False
+        self._seen, self._unseen_steps, self._run, self._displaced = step, clock.steps.value, first, False
         self._interrupts.begin(step)
         if not self._minimizing:
             self._begin(step)
@@ -278,11 +291,12 @@ class Chain(Link):
             self._sample(step)
 
     def _on_end_of_step(self, _: object) -> None:
+        """Handle the callback of fix python/invoke: sample, write a checkpoint, and poll for Ctrl-C."""
         step = self._step.value
         if self._halting:
             self._set_flag(False)
         if self._host.kokkos and (self._run != self._first.value or self._clock.replays):
-            self._slack = math.inf if not self._displaced else 0
+            self._unseen_steps = math.inf if not self._displaced else 0
             self._on_setup(step)
         if self._idle or self._host.failure or step == self._first.value or self._clock.replays:
             return
@@ -297,13 +311,18 @@ class Chain(Link):
             self._host.end_run()
 
     def _sample(self, step: int) -> None:
+        """Read the samples up to `step`, and hand them over if that is due."""
         plan, sampler = self.client.plan, self._sampler
         if plan.staging:
             self._stage.record(self._count, self.atom_values)
         sampler.read(self._count, count := (step - self._next) // plan.nevery + 1)
         self._count += count
         self._next += count * plan.nevery
-        if step >= self._due or self._count + sampler.most > self.capacity or self._next > self._clock.last.value:
+        if (
+            step >= self._due
+            or self._count + sampler.samples_per_read > self.capacity
+            or self._next > self._clock.last.value
+        ):
             self.check_variables()
             self.flush()
 
@@ -329,6 +348,7 @@ class Chain(Link):
         self._stage.prefer(rows)
 
     def _set_flag(self, halting: bool) -> None:
+        """Set the variable that fix halt watches."""
         name = "set_string_variable" if hasattr(self._lammps.lmp.lib, "lammps_set_string_variable") else "set_variable"
         set_variable = self._lammps.function(name, c_int, c_char_p, c_char_p)
         set_variable(self._lammps.handle, self._id("flag").encode(), b"%d" % halting)

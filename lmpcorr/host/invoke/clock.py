@@ -27,7 +27,7 @@ _places: dict[str, int] = {}
 
 @contextmanager
 def _quiet_start() -> Iterator[None]:
-    """A new instance would load plugins, and set the threads of the whole process if it finds no number for them."""
+    """Keep a new instance from loading plugins, and from setting the threads of the whole process."""
     before = dict(os.environ)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.pop("LAMMPS_PLUGIN_PATH", None)
@@ -37,6 +37,7 @@ def _quiet_start() -> Iterator[None]:
 
 
 def _find_places(lammps: Library) -> dict[str, int]:
+    """Return the offsets of the members of `Clock` from the step counter, in bytes."""
     flags = [b"lmp", b"-screen", b"none", b"-log", b"none", b"-nocite"]
     start = ctypes.PYFUNCTYPE(c_void_p, c_int, c_void_p, c_int)(("lammps_open_fortran", lammps.lmp.lib))
     mpi = lammps.ranks.mpi

@@ -22,11 +22,13 @@ from lmpcorr.host.protocol import Client, Define
 
 
 def _pair_styles(system: str) -> list[str]:
-    """The pair style and the parts of a hybrid one, from the output of `info system`."""
+    """Return the pair style and the parts of a hybrid one, from the output of `info system`."""
     return " ".join(re.findall(r"^(?:Atoms +=.*style =|Pair style *[:=]|Hybrid sub-styles:)(.*)", system, re.M)).split()
 
 
 class InvokeHost(InvokeBase):
+    """A LAMMPS instance in which a chain of native fixes stands in for each /py fix."""
+
     route = "invoke"
     keeps_records = False
 
@@ -60,6 +62,7 @@ class InvokeHost(InvokeBase):
         return self.inspector.source("compute" if kind == "c" else "fix", name, nevery)
 
     def _info(self, topic: str) -> str:
+        """Return the output of LAMMPS's `info` command, as rank 0 has it."""
         with tempfile.TemporaryFile("w+", errors="replace") as file:
             self.lammps.command(f"info {topic} out overwrite /dev/fd/{file.fileno()}")
             file.seek(0)
@@ -73,6 +76,7 @@ class InvokeHost(InvokeBase):
         return {name: Group(1 << int(index), kind == "dynamic") for index, name, kind in found}
 
     def _styles(self, topic: str) -> dict[str, tuple[str, str]]:
+        """Return the style and the group of each of the `fixes` or `computes`, by ID."""
         found = re.findall(r"^\w+\[ *\d+\]: +(\S+), +style = (\S+), +group = (\S+)", self._info(topic), re.M)
         return {id: (style, group) for id, style, group in found}
 
@@ -97,7 +101,7 @@ class InvokeHost(InvokeBase):
     def thermo_temp(self) -> float | None:
         if hasattr(self.lammps.lmp.lib, "lammps_last_thermo"):
             return super().thermo_temp()
-        return self.lammps.scalar(self._watch.thermometer) if self._watch.thermometer else None
+        return self.lammps.scalar(self._watch.temp_compute) if self._watch.temp_compute else None
 
     @property
     def replays(self) -> bool:

@@ -32,6 +32,7 @@ def _ints(address: int, count: int) -> list[int]:
 
 
 def _check(known: bool) -> None:
+    """Refuse this LAMMPS unless its memory is laid out as expected."""
     if not known:
         raise SetupError(
             "lmpcorr cannot look into this LAMMPS, which is old or was built without exceptions; "
@@ -54,6 +55,7 @@ class Layout:
             lammps.command(f"uncompute {_PROBE}")
 
     def _calibrate(self) -> None:
+        """Find the offsets of the lists of fixes and computes and of their flags, and check them on the probes."""
         lammps, probe = self._lammps, _PROBE.encode()
         _check(0 < lammps.address("ntimestep") - _pointer(lammps.handle, _UPDATE) < 256)
         # Modify has: int nfix, maxfix; Fix **fix; int *fmask; int ncompute, maxcompute; Compute **compute.
@@ -81,7 +83,7 @@ class Layout:
         _check(self.source("compute", _PROBE) == Source(scalar=True, vector=6))
 
     def _find(self, category: str, id: str) -> int | None:
-        """The address of a compute or fix."""
+        """Return the address of a compute or fix."""
         names = self._lammps.names(category)
         if id not in names:
             return None
@@ -89,6 +91,7 @@ class Layout:
         return _pointer(objects, names.index(id))
 
     def source(self, category: str, id: str, nevery: int = 1) -> Source | None:
+        """Return what a compute or fix provides, or None if there is none of this ID."""
         address = self._find(category, id)
         if address is None:
             return None
@@ -98,7 +101,7 @@ class Layout:
         return Source.from_flags(flags)
 
     def store(self, id: str, length: int, add: Callable[[str], None]) -> tuple[str, Callable[[Floats], None]]:
-        """The vector of the fix external `id`: its name as an input, and how to fill it."""
+        """Give the fix external `id` a vector, and return its name as an input and a function that fills it."""
         self._make_vector(id, length + 1)
         set_element = self._lammps.function("fix_external_set_vector", None, c_char_p, c_int, c_double)
         held = np.full(length, np.nan)

@@ -26,7 +26,7 @@ _evaluated: dict[tuple[int, bytes], int] = {}
 
 
 def block_of(plan: Plan, capacity: int) -> int:
-    """The samples in a block, whose ends include all outputs and checkpoints; 0 if a ring does not fit the plan."""
+    """Return the samples in a block, whose ends include all outputs and checkpoints; 0 if a ring does not fit."""
     if plan.looks or plan.atom_values or not plan.values or any(value.unchecked for value in plan.values):
         return 0
     between = math.gcd(plan.nfreq, plan.checkpoint) // plan.nevery
@@ -34,6 +34,8 @@ def block_of(plan: Plan, capacity: int) -> int:
 
 
 class Ring:
+    """A fix vector that keeps the latest samples of `words`, with a vector variable to read each column."""
+
     def __init__(self, lammps: Library, id: str, words: Sequence[str], zero: str, add: Callable[[str], None]) -> None:
         self._lammps, self._id, self._words, self._off = lammps, id, words, f"fix {id} all vector {NEVER} {zero}"
         add(self._off)
@@ -44,7 +46,10 @@ class Ring:
         self._size = lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
 
     def turn_on(self, nevery: int, block: int) -> bool:
-        """False if LAMMPS has no nmax, or will not put extensive and intensive values into one fix."""
+        """Keep `block` samples from now on, and return whether LAMMPS has agreed.
+
+        It does not if it has no nmax, or will not put extensive and intensive values into one fix.
+        """
         arguments = f"all vector {nevery} {' '.join(self._words)} nmax {block}"
         try:
             # A refusal to replace a fix would leave a hole in LAMMPS's list.
@@ -56,10 +61,11 @@ class Ring:
         return True
 
     def turn_off(self) -> None:
+        """Replace the fix by one that never samples, and only holds its place."""
         self._lammps.command(self._off)
 
     def read(self, samples: Floats) -> None:
-        """Fill these rows with the latest samples."""
+        """Fill `samples`, of the shape (time, values), with the latest samples."""
         handle, kind = self._lammps.handle, _ROWS if len(self._words) > 1 else _LENGTH
         if (length := c_int.from_address(self._size(handle, self._id.encode(), _GLOBAL, kind, 0, 0)).value) < len(
             samples

@@ -16,7 +16,10 @@ _GLOBAL, _VECTOR, _ARRAY = 0, 1, 2
 
 
 class Sampler:
-    """`fix ave/time` has the latest sample. In a long run, a `Ring` of `block` samples may take its place."""
+    """The native fixes that take the global values of one /py fix.
+
+    `fix ave/time` has the latest sample. In a long run, a `Ring` of `block` samples may take its place.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class Sampler:
         self._numbers = self.samples.ravel().data
         self._row: memoryview | None = None
         #: How many samples one reading may bring.
-        self.most = 1
+        self.samples_per_read = 1
         self.ring: Ring | None = None
         self._unchecked = [(i, each) for i, each in enumerate(plan.values) if each.unchecked and each.kind != "v"]
         self._extract_compute = extract = lammps.function("extract_compute", c_void_p, c_char_p, c_int, c_int)
@@ -49,11 +52,15 @@ class Sampler:
             self.ring = Ring(lammps, id("ring"), words, zero, add) if block else None
 
     def _variable(self, role: str, formula: str) -> str:
+        """Define an equal-style variable, and return its name as an input."""
         self._add(f"variable {self._id(role)} equal {formula}")
         return f"v_{self._id(role)}"
 
     def _word(self, position: int, value: Value) -> str:
-        """ave/time takes no array element, and gives 0 for an index out of range. A variable does better."""
+        """Return the input of ave/time for a value.
+
+        That fix takes no array element, and gives 0 for an index out of range, so these go through a variable.
+        """
         if value == VOLUME:
             return self._variable("volume", "vol")
         if len(value.index) == 2 or value.unchecked or (value.index and value.kind == "v"):
@@ -61,20 +68,20 @@ class Sampler:
         return str(value)
 
     def expect(self, steps: int) -> None:
-        """Before the setup of a run of so many steps, or with 0 before what a ring would not survive."""
+        """Turn the ring on before a long run of so many steps, and else off. Give 0 before what it cannot survive."""
         assert self.ring
         long = steps >= 2 * self._block * self._plan.nevery and self._lammps.step >= self._plan.start
         if long and self.ring.turn_on(self._plan.nevery, self._block):
-            self.most = self._block
+            self.samples_per_read = self._block
             self._lammps.command(self._off)
-        elif self.most > 1:
-            self.most = 1
+        elif self.samples_per_read > 1:
+            self.samples_per_read = 1
             self.ring.turn_off()
             self._lammps.command(self._on)
 
     def read(self, row: int, count: int) -> None:
         """Put the latest samples into `samples`, from this row on."""
-        if self.ring and self.most > 1:
+        if self.ring and self.samples_per_read > 1:
             self.ring.read(self.samples[row : row + count])
         elif width := self._width:
             address = self._compute_row()
@@ -86,7 +93,7 @@ class Sampler:
                     self._check_length(value)
 
     def _check_length(self, value: Value) -> None:
-        """LAMMPS gives 0 beyond the end of a vector or array whose length changes."""
+        """Raise if an index is beyond the end of a vector or array whose length changes, where LAMMPS gives 0."""
         size = (self._lammps.handle, value.name.encode(), _GLOBAL, _ARRAY + len(value.index))
         of_fix = self._lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
         address = self._extract_compute(*size) if value.kind == "c" else of_fix(*size, 0, 0)

@@ -20,11 +20,13 @@ _ANSWER, _JUMP = "lmpcorr_answer", "lmpcorr_jump"
 #: As in LAMMPS.
 _MAX_DEPTH = 16
 #: How many words of a command lmpcorr has to know.
-_TELLING = {"fix": 4, "next": 2, "suffix": 4, "restart": 2, "unfix": 2, "uncompute": 2, "thermo_modify": 99}
+_WORDS_NEEDED = {"fix": 4, "next": 2, "suffix": 4, "restart": 2, "unfix": 2, "uncompute": 2, "thermo_modify": 99}
 
 
 @dataclass
 class _File:
+    """A script that is being read, and the index of its next line."""
+
     lines: list[str]
     position: int = 0
     #: The label that is being looked for.
@@ -32,11 +34,13 @@ class _File:
 
 
 def _needed(before: list[str]) -> bool:
-    """Whether the next word tells what a command is about."""
-    return not before or len(before) < _TELLING.get(before[0], 0)
+    """Return whether the next word tells what a command is about."""
+    return not before or len(before) < _WORDS_NEEDED.get(before[0], 0)
 
 
 class Script:
+    """A reader of input that follows `include`, `jump`, `if` and `partition` itself."""
+
     def __init__(self, host: InvokeBase, watch: Watch) -> None:
         self._host, self._lammps, self._watch = host, host.lammps, watch
         self._files: list[_File] = []
@@ -44,6 +48,8 @@ class Script:
         self._skips = False
 
     def _read(self, path: str) -> list[str]:
+        """Return the commands of a file, which rank 0 reads."""
+
         def read() -> str:
             try:
                 return os.fsdecode(Path(path).read_bytes())
@@ -53,6 +59,7 @@ class Script:
         return list(words.logical_lines(self._host.ranks.on_root(read)))
 
     def file(self, path: str) -> None:
+        """Run an input script."""
         if len(self._files) == _MAX_DEPTH:
             raise InputError(f"scripts include each other more than {_MAX_DEPTH} deep; use jump for a loop")
         self._files.append(file := _File(self._read(path)))
@@ -66,10 +73,12 @@ class Script:
             raise InputError(f"the script has no label {file.label}; add it, or correct the jump")
 
     def commands(self, text: str) -> None:
+        """Run lines of input."""
         for line in words.logical_lines(text, joint=" "):
             self.command(line)
 
     def command(self, line: str) -> None:
+        """Run one line, unless a jump is looking for its label."""
         text, streams = words.plain(line), self._lammps.streams
         if self._files and (label := self._files[-1].label):
             if [word.text for word in words.scan(text)[:2]] == ["label", label]:
@@ -85,6 +94,7 @@ class Script:
             streams.line = outer
 
     def _carry_out(self, line: str, text: str) -> None:
+        """Give a line to whoever runs it. `text` is the line as `words.plain` gives it."""
         try:
             head = [word.text for word in words.scan(words.substitute(text, self._lammps.value_of, _needed))]
         except InputError:
@@ -97,7 +107,7 @@ class Script:
                 raise InputError(f"write {'include FILE' if name == 'include' else 'jump FILE, or jump FILE LABEL'}")
             self.file(found[1]) if name == "include" else self._jump(*found[1:])
         elif name == "if" and "then" in head[2:]:
-            self._choose(self._expanded(line, text))
+            self._run_if(self._expanded(line, text))
         elif name == "partition" and len(head) > 3:
             start = words.scan(text := self._expanded(line, text))[3].start
             if self._holds(f"{text[:start]} variable {_ANSWER} string 1"):
@@ -106,6 +116,7 @@ class Script:
             self._pass_on(line, text, head)
 
     def _pass_on(self, line: str, text: str, head: list[str]) -> None:
+        """Have LAMMPS run a line, and keep track of its loops and jumps."""
         name = head[0] if head else ""
         # A jump among the commands of `run ... every` takes effect after the run.
         jumps = name == "run" and "every" in head and self._files and re.search(r"""["'\s]jump\s""", text)
@@ -121,7 +132,7 @@ class Script:
             self._jump(*target.formula.split()[:2])
 
     def _expanded(self, line: str, text: str) -> str:
-        """For a line that LAMMPS does not get, and so does not echo."""
+        """Return `text` with its variables replaced, and echo the line, as LAMMPS does not get it."""
         self._lammps.echo(line)
         if (expanded := self._lammps.expand(text)) != text:
             self._lammps.echo(expanded)
@@ -132,14 +143,14 @@ class Script:
         file.lines, file.position, file.label = file.lines if path == "SELF" else self._read(path), 0, label
 
     def _holds(self, command: str) -> bool:
-        """Whether `command` sets the answer."""
+        """Run `command`, and return whether it has set the variable `_ANSWER` to 1."""
         with self._lammps.streams.hushed():
             self._lammps.command(f"variable {_ANSWER} string 0")
             self._lammps.command(command)
             return self._lammps.value_of(f"${{{_ANSWER}}}") == "1"
 
-    def _choose(self, text: str) -> None:
-        """`if CONDITION then COMMANDS elif CONDITION COMMANDS else COMMANDS`"""
+    def _run_if(self, text: str) -> None:
+        """Carry out `if CONDITION then COMMANDS elif CONDITION COMMANDS else COMMANDS`."""
         found = words.scan(text)
         if len(found) < 4 or found[2].text != "then":
             raise InputError("write if CONDITION then COMMAND ..., with quotes around a condition that has spaces")

@@ -32,6 +32,8 @@ def _joined(arrays: Arrays) -> NDArray[Any]:
 
 
 class Stage:
+    """A block of per-atom samples of the group with this `bit`, while it is being gathered on this rank."""
+
     def __init__(self, lammps: Library, bit: int, staging: Staging, values: Sequence[Value]) -> None:
         self._atoms, self._box, self._staging = Atoms(lammps), Box(lammps), staging
         self._bit, self._wanted = np.uint32(bit).astype(np.int32), values
@@ -39,11 +41,12 @@ class Stage:
         self._arrays = _WHOLE_ARRAYS.get(" ".join(map(str, values)), [])
         # LAMMPS moves its arrays only when they grow, unless Kokkos sorts them.
         self._nmax, self._nlocal = (c_int.from_address(lammps.address(name)) for name in ("nmax", "nlocal"))
-        self._fleeting, self._room = lammps.setting("kokkos_active") == 1, 0
+        self._arrays_move, self._room = lammps.setting("kokkos_active") == 1, 0
         self._values, self._routes = np.zeros(0), b""
         self.prefer(np.zeros((0, 3), np.int64))
 
     def prefer(self, rows: Ints) -> None:
+        """Give the atoms of these rows the first slots, in this order."""
         self._preferred = rows
         #: A slot by the last bits of the ID. Some of the atoms that share them are hidden.
         self._table = np.zeros(1 << (16 * len(rows)).bit_length(), np.int32)
@@ -51,13 +54,13 @@ class Stage:
         self._hidden = (self._table[rows[:, 1] & len(self._table) - 1] != np.arange(len(rows))).nonzero()[0]
 
     def record(self, sample: int, computed: Callable[[], Floats]) -> None:
-        """`computed` gives the values that are no attributes."""
+        """Copy this step's values into the block. `computed` gives those that are no attributes."""
         atoms, count = self._atoms, self._nlocal.value
         if not sample:
             #: For each stretch of samples with the same atoms: its first, and their IDs, molecules and masses.
             self._stretches: list[tuple[int, Arrays]] = []
             self._samples, self._boxes, self._layout = list[Arrays](), list[Floats](), list[bytes]()
-        if not sample or self._nmax.value != self._room or self._fleeting:
+        if not sample or self._nmax.value != self._room or self._arrays_move:
             self._room = self._nmax.value
             self._views = [[atoms.whole(name, self._room) for name in names] for names in (self._names, self._arrays)]
         marks, values = ([each[:count] for each in views] for views in self._views)
@@ -74,18 +77,19 @@ class Stage:
         self._boxes.append(self._box.with_corner())
 
     def _copies(self, arrays: Arrays) -> Arrays:
+        """Return copies of the rows of the group's atoms."""
         return [each.copy() if self._index is None else each.take(self._index, axis=0) for each in arrays]
 
     def _slots(self) -> tuple[Ints, Ints]:
-        """The slots' rows, and the slot of each atom of each stretch."""
+        """Return the slots' rows, and the slot of each atom of each stretch."""
         ids, *others = (np.concatenate(each) for each in zip(*(marks for _, marks in self._stretches), strict=True))
         columns = {1: ids, 0: others[0]} if self._staging.molecules else {1: ids}
         columns |= {2: others[-1].view(np.int64)} if self._staging.masses else {}
         rows, slots = self._preferred, self._table.take(ids & len(self._table) - 1).astype(np.int64)
-        strange = np.full(len(ids), not len(rows))
+        unmatched = np.full(len(ids), not len(rows))
         for j, column in columns.items() if len(rows) else ():
-            strange |= rows[:, j].copy().take(slots) != column
-        places = strange.nonzero()[0]
+            unmatched |= rows[:, j].copy().take(slots) != column
+        places = unmatched.nonzero()[0]
         found = np.empty((len(places), 3), np.int64)
         found[:, 0], found.view(float)[:, 2] = ids[places], 1.0
         for j, column in columns.items():
@@ -99,6 +103,7 @@ class Stage:
         return np.concatenate([rows, found[firsts[new]]]), slots
 
     def staged(self) -> Staged:
+        """Return the recorded samples, with each atom in its slot."""
         (rows, slots), width = self._slots(), len(self._wanted)
         shape = len(self._samples), len(rows), width
         # Fresh pages of memory would cost more than the copying.

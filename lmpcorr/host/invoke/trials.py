@@ -22,13 +22,15 @@ _ROUND, _PRIMES = (10**9, 604_800_000, 735_134_400, _HUGE), (2, 3, 5, 7, 11, 13,
 
 
 class Trials:
+    """Describes computes and fixes by the native averaging fixes that LAMMPS accepts on them."""
+
     def __init__(self, lammps: Library) -> None:
         self._lammps = lammps
         self._refusal = ""
 
     @staticmethod
     def fits(lammps: Library) -> bool:
-        """Whether this LAMMPS survives errors, and has vector variables of plain numbers."""
+        """Return whether this LAMMPS survives errors, and has vector variables of plain numbers."""
         if lammps.exceptions:
             define_vector(_TRIAL, "[0,0]", lammps.command)
             try:
@@ -38,12 +40,13 @@ class Trials:
         return lammps.exceptions
 
     def _size(self, id: str, style: int, kind: int) -> int | None:
+        """Return a size of a fix's global, per-atom or local data, or None if it has no such data."""
         extract = self._lammps.function("extract_fix", c_void_p, c_char_p, c_int, c_int, c_int, c_int)
         address = extract(self._lammps.handle, id.encode(), style, kind, 0, 0)
         return None if self._lammps.take_error() or not address else c_int.from_address(address).value
 
     def _accepts(self, style: str, arguments: str, every: int = 1) -> bool:
-        """Also notes the length of the trial's own vector."""
+        """Return whether LAMMPS accepts a fix ave/STYLE with these arguments, and note the length of its vector."""
         try:
             self._lammps.command(f"fix {_TRIAL} all ave/{style} {every} 1 {every} {arguments}")
         except InputError as error:
@@ -54,6 +57,7 @@ class Trials:
         return True
 
     def source(self, category: str, id: str, nevery: int) -> Source | None:
+        """Return what a compute or fix provides, or None if there is none of this ID."""
         if id not in self._lammps.names(category):
             return None
         with self._lammps.streams.hushed():
@@ -93,7 +97,7 @@ class Trials:
         return replace(source, peratom=peratom, peratom_every=steps or 0)
 
     def _every(self, style: str, value: str, nevery: int) -> int | None:
-        """The steps between a fix's values: 0 if they are unusual, and None if it is refused for another cause."""
+        """Return the steps between a fix's values: 0 if they are unusual, None if it is refused for another cause."""
         for every in (nevery, *_ROUND):
             if self._accepts(style, value, every):
                 for prime in _PRIMES:
@@ -103,7 +107,7 @@ class Trials:
         return 0 if "compatible" in self._refusal else None
 
     def store(self, name: str, length: int, add: Callable[[str], None]) -> tuple[str, Callable[[Floats], None]]:
-        """A vector variable: its name as an input, and how to fill it. LAMMPS hands out the numbers themselves."""
+        """Define a vector variable, and return its name as an input and a function that fills it in place."""
         define_vector(name, f"[{','.join('0' * (length + 1))}]", add)
         extract = self._lammps.function("extract_variable", c_void_p, c_char_p, c_char_p)
 
@@ -114,8 +118,11 @@ class Trials:
 
 
 def define_vector(name: str, formula: str, command: Callable[[str], None]) -> None:
-    """Between plain variables. When one is deleted, some versions leave a copy of the last in the slot that falls
-    free, and two vector variables would then share their numbers."""
+    """Define a vector variable between plain ones.
+
+    When a variable is deleted, some versions leave a copy of the last in the slot that falls free, and two vector
+    variables would then share their numbers.
+    """
     for i in range(4):
         command(f"variable {name}_{i} equal 0")
     command(f"variable {name} vector {formula}")
@@ -123,7 +130,7 @@ def define_vector(name: str, formula: str, command: Callable[[str], None]) -> No
 
 
 def _largest(accepts: Callable[[int], bool]) -> int:
-    """The largest index that is accepted, up to `_HUGE`; 0 if there is none."""
+    """Return the largest index that is accepted, up to `_HUGE`; 0 if there is none."""
     low, high = 0, 1
     while low < _HUGE and accepts(high):
         low, high = high, 2 * high

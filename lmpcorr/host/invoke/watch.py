@@ -13,15 +13,15 @@ from lmpcorr.host.invoke.chain import Chain, chains_of
 from lmpcorr.host.invoke.trials import Trials
 from lmpcorr.host.values import Resolver
 
-#: These change the step.
+#: The commands that change the step.
 _RESETS = ("reset_timestep", "read_dump")
-#: These set up all fixes, or may name one.
+#: The commands that set up all fixes, and those that may name one.
 _NEED_FIXES = ("run", "minimize", "rerun", "write_restart", "write_data", "write_dump", "velocity", "delete_atoms")
 _NAME_FIXES = ("fix", "compute", "thermo_style", "dump")
-#: These leave the system as it is.
+#: The commands that leave the system as it is.
 _IDLE = ("", "print", "variable", "next", "label", "thermo")
-#: These do not initialize LAMMPS.
-_HARMLESS = (
+#: The commands that do not initialize LAMMPS.
+_NO_INIT = (
     *_IDLE,
     *("jump", "echo", "log", "shell", "timer", "restart", "set", "group", "region", "timestep"),
     *("thermo_modify", "dump_modify", "fix_modify", "compute_modify", "pair_coeff", "neigh_modify"),
@@ -29,7 +29,7 @@ _HARMLESS = (
 
 
 def suffix_in(flags: list[str]) -> bool:
-    """Whether the flags of lmp ask for the suffix py. The last such flag counts."""
+    """Return whether the flags of lmp ask for the suffix py. The last such flag counts."""
     places = [i for i, flag in enumerate(flags) if flag in ("-sf", "-suffix")]
     return bool(places) and _names_py(flags[places[-1] + 1 :])
 
@@ -39,24 +39,30 @@ def _names_py(arguments: list[str]) -> bool:
 
 
 class Watch:
+    """Follows the user's commands, and keeps the chains in step with them."""
+
     def __init__(self, host: InvokeBase) -> None:
         self._host, self._lammps = host, host.lammps
         # LAMMPS does not tell its suffix.
         self._suffix_py, self._suffix_on = suffix_in(getattr(host.lammps.lmp, "_lmpcorr_flags", [])), True
         self._restart_every = 0
         #: The compute that `thermo_modify temp` has named.
-        self.thermometer = ""
+        self.temp_compute = ""
         #: The computes and fixes that were removed or defined anew since the last run.
         self._changed: set[str] = set()
         #: Whether a command may have changed the system since then.
         self._stale = True
         #: Whether a ring was turned off since the last setup.
-        self._unprepared = False
+        self._needs_setup = False
         self._warned: set[str] = set()
-        self._lifted: dict[str, list[str]] = {}
+        #: For each suspended chain, the IDs of the fixes that came after it.
+        self._suspended: dict[str, list[str]] = {}
 
     def takes(self, head: list[str], expanded: Callable[[], str]) -> bool:
-        """Carry out a command that defines or removes a /py fix. `head` has its words, the first ones expanded."""
+        """Carry out a command if it defines or removes a /py fix, and return whether it does.
+
+        `head` has its words, the first ones expanded.
+        """
         host = self._host
         if head[:1] == ["unfix"] and len(head) == 2 and head[1] in host.links():
             expanded()
@@ -81,25 +87,25 @@ class Watch:
             return False
         with prefixed(f"fix {id}"):
             found = words.split(expanded())
-        self._restore([other for other in self._lifted if any(f"f_{other}" in word for word in found)])
+        self._restore([other for other in self._suspended if any(f"f_{other}" in word for word in found)])
         host.define([*found[1:3], style, *found[4:]])
-        self._lifted.pop(id, None)
+        self._suspended.pop(id, None)
         if self._restart_every:
-            self._check_carriers()
+            self._warn_of_lost_state()
         return True
 
     @contextmanager
     def around(self, head: list[str]) -> Iterator[bool]:
-        """Around a command that LAMMPS carries out. It gives whether that is a run which must not skip its setup."""
+        """Wrap a command that LAMMPS carries out. Yield whether it is a run that must not skip its setup."""
         name, *arguments = head or [""]
         if name in _NEED_FIXES or name in _NAME_FIXES:
             text = " ".join(arguments)
-            self._restore([id for id in self._lifted if name in _NEED_FIXES or f"f_{id}" in text])
+            self._restore([id for id in self._suspended if name in _NEED_FIXES or f"f_{id}" in text])
         self._before(name, arguments)
         self._stale = name != "run" and (self._stale or name not in _IDLE)
         step = self._lammps.step
         if name not in (*_RESETS, "replicate"):
-            chains = [] if name in _HARMLESS else chains_of(self._host)
+            chains = [] if name in _NO_INIT else chains_of(self._host)
             plain = name == "run" and "every" not in arguments
             forced = self._buffer(chains, name, arguments if plain else [])
             with ExitStack() as stack:
@@ -113,10 +119,10 @@ class Watch:
         for chain in chains:
             chain.flush()
             # LAMMPS refuses these commands while some of a chain's fixes are defined. Old versions allow a reset.
-            if not chain.lifted and (name == "replicate" or isinstance(self._host.inspector, Trials)):
+            if not chain.suspended and (name == "replicate" or isinstance(self._host.inspector, Trials)):
                 fixes = self._lammps.names("fix")
-                self._lifted[chain.client.id] = fixes[fixes.index(chain.client.id) + 1 :]
-                chain.lift()
+                self._suspended[chain.client.id] = fixes[fixes.index(chain.client.id) + 1 :]
+                chain.suspend()
         try:
             yield False
         finally:
@@ -124,34 +130,40 @@ class Watch:
             self._restore([chain.client.id for chain in chains if not chain.has_output])
             for chain in chains:
                 chain.displace(step)
-                if chain.displaced and not chain.client.has_samples and not chain.lifted:
+                if chain.displaced and not chain.client.has_samples and not chain.suspended:
                     chain.build()
 
     def _buffer(self, chains: list[Chain], name: str, run: list[str]) -> bool:
-        """Turn the rings on or off. `run` has the arguments of a run with a single setup."""
+        """Turn the rings on or off, and return whether a `pre no` has to be overruled.
+
+        `run` has the arguments of a run with a single setup.
+        """
         skips = bool(re.search(r"\bpre (?!yes|on|true|1)", " ".join(run)))
         if (rings := [chain for chain in chains if chain.has_ring]) and not skips:
             steps = self._steps_of(run[0]) - self._lammps.step * ("upto" in run) if run else 0
             for chain in rings:
-                self._unprepared |= chain.buffers
+                self._needs_setup |= chain.buffers
                 chain.buffer(steps)
-        forced = skips and (self._unprepared or any(chain.variables_moved for chain in chains))
-        self._unprepared &= name not in ("run", "minimize", "rerun")
+        forced = skips and (self._needs_setup or any(chain.variables_moved for chain in chains))
+        self._needs_setup &= name not in ("run", "minimize", "rerun")
         return forced
 
     def _steps_of(self, word: str) -> int:
-        """0 unless it is a number, or a variable that gives the same when LAMMPS evaluates it again."""
+        """Return the steps of a run: 0 unless `word` is a number, or a variable that gives the same each time."""
         variable = self._host.variables().get(word.strip("${}")) if word.startswith("$") else None
         if variable and (variable.style == "index" or re.fullmatch(r"[-+*/^.e\d ()]+", variable.formula)):
             word = self._lammps.value_of(word)
         return int(word) if re.fullmatch("[0-9]{1,18}", word) else 0
 
     def _restore(self, ids: list[str]) -> None:
+        """Put suspended chains back into LAMMPS, and warn if that changes the order of the fixes."""
         for chain in chains_of(self._host) if ids else ():
             id = chain.client.id
-            if id in ids and chain.lifted:
+            if id in ids and chain.suspended:
                 others = set(self._lammps.names("fix")) - set(self._host.links())
-                passed = [other for other in self._lifted[id] if other in others and not other.startswith("lmpcorr_")]
+                passed = [
+                    other for other in self._suspended[id] if other in others and not other.startswith("lmpcorr_")
+                ]
                 chain.build()
                 if passed:
                     self._host.warn(
@@ -159,9 +171,10 @@ class Watch:
                         "if their order matters, define them after reset_timestep and replicate"
                     )
         for id in ids:
-            self._lifted.pop(id, None)
+            self._suspended.pop(id, None)
 
     def _before(self, name: str, arguments: list[str]) -> None:
+        """Make the checks, and take the notes, that are due before a command."""
         host = self._host
         if name in ("uncompute", "unfix", "fix"):
             self._changed.update(arguments[:1])
@@ -181,9 +194,9 @@ class Watch:
                         chain.client.look()
             self._changed.clear()
         elif name in ("thermo_style", "clear"):
-            self.thermometer = ""
+            self.temp_compute = ""
         elif name == "thermo_modify" and "temp" in arguments[:-1]:
-            self.thermometer = arguments[arguments.index("temp") + 1]
+            self.temp_compute = arguments[arguments.index("temp") + 1]
         if name == "clear":
             for id in list(host.links()):
                 host.remove(id)
@@ -194,18 +207,18 @@ class Watch:
         elif name == "write_restart":
             for link in host.links().values():
                 host.checkpoint_or_warn(link)
-            self._check_carriers()
+            self._warn_of_lost_state()
         elif name == "restart" and arguments:
             self._restart_every = int(arguments[0]) if re.fullmatch("[0-9]+", arguments[0]) else 0
             if arguments[0] != "0":
-                self._check_carriers()
+                self._warn_of_lost_state()
         elif name == "suffix" and arguments:
             self._suffix_on = arguments[0] not in ("off", "no", "false")
             if arguments[0] not in ("on", "yes", "true", "off", "no", "false"):
                 self._suffix_py = _names_py(arguments)
 
-    def _check_carriers(self) -> None:
-        """Restart files are being written. Warn once of each fix that could not resume from them."""
+    def _warn_of_lost_state(self) -> None:
+        """Warn once of each fix that could not resume from the restart files that are being written."""
         for id, link in self._host.links().items():
             plan, every = link.client.plan, self._restart_every
             if not plan.resumes or id in self._warned:

@@ -23,7 +23,7 @@ _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 
 def compiler() -> list[str]:
-    """The command that compiles C++: $CXX, or the first usual one on the path."""
+    """Return the command that compiles C++: $CXX, or the first usual one on the path."""
     given = shlex.split(os.environ.get("CXX", ""))
     for command in [given] if given else [["c++"], ["g++"], ["clang++"]]:
         if shutil.which(command[0]):
@@ -35,6 +35,7 @@ def compiler() -> list[str]:
 
 
 def _headers() -> Path:
+    """Return the folder of LAMMPS's headers."""
     given = os.environ.get("LMPCORR_LAMMPS_INCLUDE")
     module = Path(sys.modules["lammps"].__file__ or "").parent
     usual = [module / "include/lammps", Path(sys.prefix, "include/lammps")]
@@ -49,7 +50,10 @@ def _headers() -> Path:
 
 
 def _version_of(headers: Path) -> int | None:
-    """As in 20250722. A source tree, a wheel and an installation each have it in another file."""
+    """Return the headers' version, as in 20250722, or None.
+
+    A source tree, a wheel and an installation each have it in another file.
+    """
     with suppress(OSError):
         if match := re.search(r'LAMMPS_VERSION\s+"(\d+) (\w{3})\w* (\d{4})', (headers / "version.h").read_text()):
             return int(f"{match[3]}{_MONTHS.find(match[2]) // 3 + 1:02}{int(match[1]):02}")
@@ -81,13 +85,14 @@ def _mpi_flags(headers: Path) -> list[str]:
 
 
 def cache_folder() -> Path:
+    """Return the folder of the compiled plugins: $LMPCORR_CACHE, or lmpcorr in the user's cache."""
     if given := os.environ.get("LMPCORR_CACHE"):
         return Path(given).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lmpcorr").absolute()
 
 
 def plugin_path(lammps: Library) -> str:
-    """The compiled plugin, built now if the cache lacks it."""
+    """Return the path of the compiled plugin, which is built now if the cache lacks it."""
     headers, version, mpi = _headers(), lammps.lmp.version(), lammps.ranks.mpi
     if (theirs := _version_of(headers)) not in (None, version):
         raise SetupError(
@@ -105,7 +110,7 @@ def plugin_path(lammps: Library) -> str:
 
 
 def starter_path() -> str:
-    """The plugin for a plain lmp, which starts this Python in it."""
+    """Return the path of the plugin that starts this Python in a plain lmp, and build it if need be."""
     name = sysconfig.get_config_var("INSTSONAME") or ""
     name = name if ".so" in name else f"libpython{sysconfig.get_config_var('LDVERSION')}.so"
     folders = [sysconfig.get_config_var("LIBDIR") or "", Path(sys.base_prefix, "lib")]
@@ -120,11 +125,13 @@ def starter_path() -> str:
 
 
 def _digest(flags: list[str], more: bytes) -> str:
+    """Return a hash of the C++ sources, the flags, the machine's type and `more`."""
     sources = [path.read_bytes() for path in sorted(_FOLDER.iterdir()) if path.suffix in (".cpp", ".h")]
     return hashlib.sha256(b"".join([*sources, os.fsencode(f"{flags} {platform.machine()}"), more])).hexdigest()[:16]
 
 
 def _built(source: str, name: str, flags: Callable[[], list[str]]) -> str:
+    """Return the path of `name` in the cache, and compile `source` to it if it is not there."""
     path = cache_folder() / name
     if path.is_file():
         return str(path)

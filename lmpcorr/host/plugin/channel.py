@@ -7,8 +7,10 @@ from typing import Any
 
 
 class Event(IntEnum):
+    """Why the compiled code calls Python."""
+
     DEFINE, RESET, BEGIN, FLUSH, POLL, SAVE, CHECKPOINT, MISSED, RESET_STAYING, RESET_UNSEEN, END = range(11)
-    #: Of compute heat/flux/py.
+    #: The events of compute heat/flux/py.
     FLUX_CHANGED, FLUX_TEST, FLUX_UNSOUND = range(11, 14)
 
 
@@ -16,6 +18,8 @@ HALT, INTERRUPT = 1, 2
 
 
 class Channel(ctypes.Structure):
+    """The memory through which one compiled fix or compute and Python talk."""
+
     _fields_ = (
         *((name, c_void_p) for name in ("lmp", "fix")),
         *((name, c_int64) for name in ("serial", "event", "failed", "nwords")),
@@ -31,6 +35,8 @@ class Channel(ctypes.Structure):
 
 
 class Block(ctypes.Structure):
+    """The per-atom samples that stage.h has gathered, from which a `Staged` is made."""
+
     _fields_ = (
         *((name, c_int64) for name in ("nslots", "room", "changed", "npreferred", "stale")),
         *((name, c_void_p) for name in ("rows", "since", "counts", "boxes", "values", "preferred")),

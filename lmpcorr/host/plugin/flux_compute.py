@@ -14,11 +14,11 @@ from lmpcorr.host.protocol import Host
 from lmpcorr.host.resources import limited_threads
 
 #: Above this share of the work, forces outside the force field are no longer a wall or a bath, but the potential.
-_MOSTLY = 0.5
+_MAX_OUTSIDE_SHARE = 0.5
 
 
 class FluxCompute:
-    """One compute. That of a fix only gathers the checks, which the fix then reports."""
+    """One compute heat/flux/py. One that belongs to a fix only gathers the checks, which the fix reports."""
 
     def __init__(self, host: Host, id: str, channel: Channel, call: Mapping[str, Any]) -> None:
         self._host, self._id, self._channel, self._call, self.serial = host, id, channel, call, channel.serial
@@ -32,6 +32,7 @@ class FluxCompute:
         return flux
 
     def on_event(self, event: int) -> None:
+        """Do what the compiled compute asks for, and tell it the step of the next test."""
         with prefixed(f"compute {self._id}"), limited_threads():
             if event == Event.FLUX_CHANGED:
                 self._restart()
@@ -42,7 +43,7 @@ class FluxCompute:
             # A program may catch the error and run again, which must then fail again.
             self._channel.due = 0
             if self._stands_alone:
-                self._judge()
+                self._enforce_checks()
             self._channel.due = self.proof.due
 
     def _restart(self) -> None:
@@ -54,13 +55,16 @@ class FluxCompute:
             if support.obstacle:
                 raise RunError(f"there is no exact heat flux, as {support.obstacle}; or accept compute heat/flux")
 
-    def _judge(self) -> None:
+    def _enforce_checks(self) -> None:
         """Stop the run if the flux is not right, and warn if it may not be."""
         for check in self.proof.checks():
             if check.passed:
                 continue
-            doubts = {UNTESTED: not (self._many_body or self.proof.has_history), OUTSIDE: check.value < _MOSTLY}
-            if not doubts.get(check.name):
+            only_warns = {
+                UNTESTED: not (self._many_body or self.proof.has_history),
+                OUTSIDE: check.value < _MAX_OUTSIDE_SHARE,
+            }
+            if not only_warns.get(check.name):
                 raise RunError(f"{check.advice}; or accept compute heat/flux")
             if check.name not in self._warned:
                 self._warned.add(check.name)

@@ -76,6 +76,8 @@ _plugin = _Plugin()
 
 
 class PluginLink(Link):
+    """The connection of a /py fix to its compiled counterpart, through a `Channel`."""
+
     def __init__(self, host: PluginHost, client: Client, channel: Channel) -> None:
         super().__init__(host, client)
         self._channel, self.serial, self._replaying = channel, channel.serial, False
@@ -107,6 +109,7 @@ class PluginLink(Link):
         return self._channel.seen != self._lammps.step and not self._lammps.running
 
     def on_event(self, event: int) -> None:
+        """Do what the compiled fix asks for."""
         channel, interrupts = self._channel, self._host.interrupts
         if event == Event.POLL:
             channel.halt = INTERRUPT if interrupts.poll(self._lammps.step) else 0
@@ -175,6 +178,8 @@ class PluginLink(Link):
 
 
 class PluginHost(Host):
+    """A LAMMPS instance that has loaded the compiled plugin."""
+
     route = "plugin"
     keeps_records = True
 
@@ -199,6 +204,7 @@ class PluginHost(Host):
         library.ranks.on_root(lambda: _plugin.path or plugin_path(library))
 
     def on_event(self, channel: Channel) -> None:
+        """Pass an event on to the fix or compute that it is for."""
         if channel.event == Event.DEFINE:
             self._define(channel)
         elif channel.event >= Event.FLUX_CHANGED:
@@ -213,6 +219,7 @@ class PluginHost(Host):
         return self.flux_computes[id]
 
     def _define(self, channel: Channel) -> None:
+        """Give a compiled fix that LAMMPS is making its Python side."""
         self.links()
         self._new_fix = channel
         try:
@@ -244,6 +251,7 @@ class PluginHost(Host):
         self.forget(id)
 
     def _run(self, kind: str, text: str) -> None:
+        """Run the user's input, and raise a fix's own error in place of LAMMPS's copy of it."""
         try:
             self.lammps.run(kind, text)
         except LammpsError as error:
@@ -255,7 +263,7 @@ class PluginHost(Host):
             raise
 
     def _hint(self, message: str) -> str | None:
-        """LAMMPS refuses these before the plugin sees them."""
+        """Return a remedy for an unknown style or group, which LAMMPS refuses before the plugin sees it."""
         if match := re.match(r"Unrecognized fix style '?([^\s']+)", message):
             return (meant := self.meant_style(match[1])) and f"did you mean {meant}?"
         if match := re.match(r"Could not find fix (?:\S+ )?group ID (\S+)", message):
@@ -294,6 +302,7 @@ class PluginHost(Host):
         }
 
     def _styles(self, category: str) -> dict[str, tuple[str, str]]:
+        """Return the style and the group of each fix or compute, by ID."""
         group, found = c_char_p(), {}
         for id in self.lammps.names(category):
             style = _plugin.call["style"](self.lammps.handle, category[0].encode(), id.encode(), ctypes.byref(group))
@@ -311,6 +320,7 @@ class PluginHost(Host):
         return bool(_plugin.call["replays"](self.lammps.handle))
 
     def _pairs(self) -> list[str]:
+        """Return the plugin's five lines on the force field, which `heat_flux` takes apart."""
         return _plugin.call["pairs"](self.lammps.handle).decode().split("\n")
 
     def pair_styles(self) -> list[str]:

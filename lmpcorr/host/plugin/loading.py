@@ -11,7 +11,10 @@ from lmpcorr.host.ranks import Ranks
 
 
 def load(ranks: Ranks, path: str) -> tuple[ctypes.CDLL, str]:
-    """The file of rank 0, and this rank's name for it. A rank that does not see it gets a copy in memory."""
+    """Load rank 0's file on every rank, and return the library and this rank's path to it.
+
+    A rank that does not see the file gets a copy in memory.
+    """
     # LAMMPS's `plugin load` could not take a name with a quote.
     unseen = not os.path.isfile(path) or '"' in path
     if ranks.any(unseen):
@@ -34,7 +37,10 @@ def load(ranks: Ranks, path: str) -> tuple[ctypes.CDLL, str]:
 
 
 def check_layout(plugin: ctypes.CDLL, lammps: Library) -> None:
-    """Headers that do not tell their version, or come from between two releases, may still be the wrong ones."""
+    """Refuse a plugin whose offsets of LAMMPS's members are not those of this instance.
+
+    Headers that do not tell their version, or come from between two releases, may be the wrong ones.
+    """
     offsets = (c_size_t * 8)()
     plugin.lmpcorr_offsets(offsets)
     for name, owner, member in zip(("ntimestep", "nlocal", "boxlo", "boltz"), offsets[::2], offsets[1::2], strict=True):
