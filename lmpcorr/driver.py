@@ -28,7 +28,7 @@ _drivers: weakref.WeakValueDictionary[int, Driver] = weakref.WeakValueDictionary
 
 
 def attach(lmp: Any, route: str | None = None) -> Driver:
-    """The driver of a live `lammps.lammps` instance. Call it on all ranks of the instance.
+    """Return the driver of a live `lammps.lammps` instance. Call it on all ranks of the instance.
 
     `route` is "invoke" or "plugin"; without it, LMPCORR_ROUTE or else the build decides.
     """
@@ -82,7 +82,7 @@ class Driver:
             raise InputError("give one fix command; end a line with & to continue it on the next")
         with prefixed(f"fix {commands[0].removeprefix('fix ').split()[0]}"):
             found = words.split(self._host.lammps.expand(commands[0]))
-        return self._announced(found[1:] if found[:1] == ["fix"] and "/" not in "".join(found[2:3]) else found)
+        return self._echo_and_define(found[1:] if found[:1] == ["fix"] and "/" not in "".join(found[2:3]) else found)
 
     def correlate(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
@@ -97,7 +97,7 @@ class Driver:
         >>> lmp.command("run 10000")
         >>> fix.result.integral()
         """
-        return self._call(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
+        return self._define_from_python(id, "ave/correlate/py", [nevery, nrepeat, nfreq, values], keywords)
 
     def correlate_long(
         self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any
@@ -110,7 +110,7 @@ class Driver:
 
         >>> fix = driver.correlate_long("SS", ["c_p[4*6]"], 1, 10000)
         """
-        return self._call(id, "ave/correlate/long/py", [nevery, nfreq, values], keywords)
+        return self._define_from_python(id, "ave/correlate/long/py", [nevery, nfreq, values], keywords)
 
     def correlate_atoms(
         self, id: str, values: Sequence[str], nevery: int, nrepeat: int, nfreq: int, **keywords: Any
@@ -122,17 +122,17 @@ class Driver:
 
         >>> fix = driver.correlate_atoms("vf", ["vx", "fx"], 1, 100, 1000, type="upper", group="ions")
         """
-        return self._call(id, "ave/correlate/atom/py", [nevery, nrepeat, nfreq, values], keywords)
+        return self._define_from_python(id, "ave/correlate/atom/py", [nevery, nrepeat, nfreq, values], keywords)
 
     def vacf(self, id: str, nevery: int, group: str = "all") -> Fix[Values]:
-        """The mean of v(0)·v(t) from one origin, which is now, every `nevery` steps. `ave_vacf` has less noise.
+        """Measure ⟨v(0)·v(t)⟩ from one origin, which is now, every `nevery` steps. `ave_vacf` has less noise.
 
         >>> driver.vacf("v", 10)
         """
-        return self._call(id, "vacf/py", [nevery], {"group": group})
+        return self._define_from_python(id, "vacf/py", [nevery], {"group": group})
 
     def ave_vacf(self, id: str, nevery: int, nrepeat: int, nfreq: int, **keywords: Any) -> Fix[VelocityCorrelation]:
-        """The velocity autocorrelation function over all time origins, and the vibrational spectrum.
+        """Measure the velocity autocorrelation function over all time origins, and the vibrational spectrum.
 
         It is sampled every `nevery` steps, for `nrepeat` lags. The fix's `result` is new every `nfreq` steps.
         Keywords: group="all", ave="one"|"running", weight="none"|"mass", per="atom"|"molecule",
@@ -142,10 +142,10 @@ class Driver:
         >>> lmp.command("run 10000")
         >>> fix.result.vdos().plot()
         """
-        return self._call(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
+        return self._define_from_python(id, "ave/vacf/py", [nevery, nrepeat, nfreq], keywords)
 
     def msd(self, id: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Correlation]:
-        """The mean squared displacement over all time origins, on lags that grow geometrically.
+        """Measure the mean squared displacement over all time origins, on lags that grow geometrically.
 
         It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
         Keywords: group="all", per="atom"|"molecule", drift="keep"|"subtract", frame=GROUP, nlen, ncount and ncorr
@@ -153,10 +153,10 @@ class Driver:
 
         >>> fix = driver.msd("m", 10, 10000, group="oxygen")
         """
-        return self._call(id, "ave/msd/py", [nevery, nfreq], keywords)
+        return self._define_from_python(id, "ave/msd/py", [nevery, nfreq], keywords)
 
     def average(self, id: str, values: Sequence[str], nevery: int, nfreq: int, **keywords: Any) -> Fix[Mean]:
-        """Weighted and periodic averages of global values, as PLUMED's AVERAGE takes them.
+        """Take weighted and periodic averages of global values, as PLUMED's AVERAGE does.
 
         They are sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
         Keywords: periodic={POSITION: (LOW, HIGH)} with positions from 1, bias=[TEMPERATURE, "v_bias"],
@@ -165,13 +165,13 @@ class Driver:
         >>> fix = driver.average("a", ["v_phi"], 10, 1000, periodic={1: ("-pi", "pi")})
         """
         if isinstance(periodic := keywords.get("periodic"), Mapping):
-            keywords["periodic"] = _spelled([["periodic", *entry] for entry in periodic.items()])[1:] or None
+            keywords["periodic"] = _as_words([["periodic", *entry] for entry in periodic.items()])[1:] or None
         if isinstance(keywords.get("normalization"), bool):
             keywords["normalization"] = str(keywords["normalization"]).lower()
-        return self._call(id, "average/py", [nevery, nfreq, values], keywords)
+        return self._define_from_python(id, "average/py", [nevery, nfreq, values], keywords)
 
     def transport(self, id: str, property: str, nevery: int, nfreq: int, **keywords: Any) -> Fix[Estimate]:
-        """A transport coefficient in SI units (reduced in lj units), with its error and a verdict.
+        """Estimate a transport coefficient in SI units (reduced in lj units), with its error and a verdict.
 
         `property` is "viscosity", "bulk", "thermal", "electrical", "diffusion", "mixture" or "dielectric".
         It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
@@ -185,7 +185,7 @@ class Driver:
         """
         if isinstance(groups := keywords.get("species"), list | tuple) and groups and not str(groups[0]).isdigit():
             keywords["species"] = [len(groups), *groups]
-        return self._call(id, "transport/py", [property, nevery, nfreq], keywords)
+        return self._define_from_python(id, "transport/py", [property, nevery, nfreq], keywords)
 
     def checkpoint(self) -> None:
         """Write a checkpoint now, for every fix that has that keyword."""
@@ -216,21 +216,24 @@ class Driver:
         if self._host.lammps.running:
             raise InputError("LAMMPS takes no commands during a run; do this before or after it")
 
-    def _call(self, id: str, style: str, arguments: list[Any], keywords: dict[str, Any]) -> Fix[Any]:
+    def _define_from_python(self, id: str, style: str, arguments: list[Any], keywords: dict[str, Any]) -> Fix[Any]:
+        """Define a fix from a method's Python arguments and keywords."""
         self._check_idle()
-        found = [id, keywords.pop("group", "all"), style, *_spelled(arguments)]
+        found = [id, keywords.pop("group", "all"), style, *_as_words(arguments)]
         for name, value in keywords.items():
             if name == "overwrite" and isinstance(value, bool):
                 found += [name] * value
             elif value is not None:
-                found += [name, *_spelled(value)]
-        return self._announced([str(word) for word in found])
+                found += [name, *_as_words(value)]
+        return self._echo_and_define([str(word) for word in found])
 
-    def _announced(self, found: list[str]) -> Fix[Any]:
+    def _echo_and_define(self, found: list[str]) -> Fix[Any]:
+        """Echo the words of a fix command to the log, and define the fix."""
         self._host.lammps.echo(" ".join(["fix", *" ".join(found).split()]))
         return self._define(found)
 
     def _define(self, found: list[str]) -> Fix[Any]:
+        """Define a fix from the words `ID group style arguments...`."""
         host = self._host
         if len(found) < 3:
             raise InputError(f"fix {' '.join(found)}: the command is too short; write ID group style arguments...")
@@ -250,10 +253,10 @@ class Driver:
         return fix
 
 
-def _spelled(value: Any) -> list[str]:
-    """A Python value as words of a command."""
+def _as_words(value: Any) -> list[str]:
+    """Return a Python value as words of a command."""
     if isinstance(value, bool):
         return ["yes" if value else "no"]
     if isinstance(value, list | tuple):
-        return [word for item in value for word in _spelled(item)]
+        return [word for item in value for word in _as_words(item)]
     return [os.fspath(value) if isinstance(value, os.PathLike) else str(value)]

@@ -16,13 +16,17 @@ class Processes(Protocol):
     """The processes that share the atoms: the ranks of a run, or a single one. All must make the same calls."""
 
     @property
-    def rank(self) -> int: ...
+    def rank(self) -> int:
+        """The number of this process, from 0."""
 
-    def sum(self, values: Any) -> NDArray[Any]: ...
+    def sum(self, values: Any) -> NDArray[Any]:
+        """Return the sum of each element over the processes."""
 
-    def max(self, values: Any) -> NDArray[Any]: ...
+    def max(self, values: Any) -> NDArray[Any]:
+        """Return the maximum of each element over the processes."""
 
-    def min(self, values: Any) -> NDArray[Any]: ...
+    def min(self, values: Any) -> NDArray[Any]:
+        """Return the minimum of each element over the processes."""
 
 
 class OneProcess:
@@ -31,6 +35,7 @@ class OneProcess:
     rank = 0
 
     def sum(self, values: Any) -> NDArray[Any]:
+        """Return a copy of the values, as an array."""
         return np.array(values)
 
     max = min = sum
@@ -55,7 +60,7 @@ class Population:
     """The bodies that are followed: atoms, or the centres of mass of molecules."""
 
     processes: Processes
-    #: Of this process's bodies, in the order of the blocks.
+    #: The masses of this process's bodies, in the order of the blocks.
     masses: Floats
     #: For each species, the places of this process's bodies. Unless species are told apart, there is one of all.
     species: list[Ints | slice]
@@ -97,7 +102,7 @@ class Past:
 
     @classmethod
     def of_array(cls, array: Floats) -> "Past":
-        """For an array of the shape (times, bodies, values), which `put` fills in place."""
+        """Return the access to an array of the shape (times, bodies, values), which `put` fills in place."""
 
         def put(samples: Floats, places: Ints) -> None:
             array[:, places] = samples
@@ -118,7 +123,7 @@ class Clock:
 
     @property
     def fields(self) -> State:
-        """Those that a `Correlation` takes from it."""
+        """The fields that a `Correlation` takes from it."""
         return {"step": self.step, "timestep": self.timestep, "units": self.units}
 
 

@@ -59,6 +59,7 @@ class BlockMaker:
         return self.unwrapper.state() | {"centre": self._centre.state() | {"latest": self._centre.latest}}
 
     def restore(self, state: State) -> None:
+        """Take up what `state` has returned."""
         self.unwrapper.restore(state)
         if centre := state.get("centre"):
             self._centre.restore(centre)

@@ -18,7 +18,10 @@ _IN_PLACE, _TIMES = 0.03, 8
 
 
 class DiffusionSums(Displacements):
-    """`watches_drift` says whether to measure how much of the MSD is a drift of the whole system."""
+    """Each species' MSD in blocks of time, and the share of its bodies that stay in place.
+
+    With `watches_drift`, it also measures how much of the MSD is a drift of the whole system.
+    """
 
     def __init__(self, watches_drift: bool) -> None:
         super().__init__(LagGrid(ncorr=LEVELS))

@@ -18,7 +18,7 @@ _MAX_CELLS, _MAX_LAYERS = 2**16, 2**12
 
 
 def _sparse(counts: Floats) -> np.ndarray:
-    """Which of the counts are far below that around a typical atom."""
+    """Return which of the counts are far below that around a typical atom."""
     return counts < _SPARSE * (counts @ counts / max(counts.sum(), 1) - 1)
 
 

@@ -56,7 +56,7 @@ def kinetic_energy_of_centres(
 
 
 class SetupMonitor:
-    """Takes a snapshot whenever `wait` has run out, and sums up what they show as `Conditions`."""
+    """Takes a snapshot whenever `samples_until_due` has run out, and sums up what they show as `Conditions`."""
 
     def __init__(self, processes: Processes, dimension: int) -> None:
         self._processes, self._dimension = processes, dimension
@@ -64,7 +64,7 @@ class SetupMonitor:
         #: The samples so far, and their number at the next snapshot.
         self._count, self._due = 0, 1
         #: Of the snapshot before: a number for each atom's position, and the box's edges.
-        self._places, self._edges = np.zeros(0), np.zeros(0)
+        self._position_keys, self._edges = np.zeros(0), np.zeros(0)
         #: Which atoms of the latest snapshot move, and their scaled coordinates.
         self.moving, self.fractions = np.zeros(0, bool), np.zeros((0, dimension))
         self._walls = ""
@@ -78,7 +78,7 @@ class SetupMonitor:
         self._changes = {"makeup": 0.0, "labels": 0.0, "charges": 0.0}
 
     @property
-    def wait(self) -> int:
+    def samples_until_due(self) -> int:
         """The samples up to and including that of the next snapshot."""
         return max(self._due - self._count, 1)
 
@@ -94,8 +94,8 @@ class SetupMonitor:
         self._walls = "".join(axis for axis, ok in zip("xyz"[:dimension], snapshot.periodic, strict=False) if not ok)
         self.compare_makeup(snapshot)
         # A wall that no fix integrates may keep its velocities, and one that a barostat drags along has none.
-        before, self._places = self._places, snapshot.positions @ [1, math.e, math.pi]
-        self.moving = ~np.isin(self._places, before)
+        before, self._position_keys = self._position_keys, snapshot.positions @ [1, math.e, math.pi]
+        self.moving = ~np.isin(self._position_keys, before)
         if snapshot.velocities is not None and self._count > 1:
             self.moving &= snapshot.velocities.any(axis=1)
         masses = np.ones(len(self.moving)) if snapshot.masses is None else snapshot.masses
@@ -167,7 +167,9 @@ class SetupMonitor:
         )
 
     def state(self) -> State:
+        """Return the sums and the first make-up, for a restart."""
         return {"count": self._count, "sums": self._sums, "first": self._first, "changes": self._changes}
 
     def restore(self, state: State) -> None:
+        """Take up what `state` has returned."""
         self._count, self._sums, self._first, self._changes = (state[name] for name in self.state())

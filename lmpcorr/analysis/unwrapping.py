@@ -26,6 +26,7 @@ def packed(positions: Floats, images: Floats) -> Floats:
 
 
 def _images(numbers: Floats) -> Floats:
+    """Return the image flags (atoms, 3) that are packed in these numbers."""
     return (numbers.astype(np.int64)[:, None] >> _IMAGE_BITS * np.arange(3)) % _PERIOD - _PERIOD / 2
 
 
@@ -54,6 +55,7 @@ class Unwrapper:
 
     @property
     def has_begun(self) -> bool:
+        """Whether it has a sample to measure the next move from."""
         return self._box is not None
 
     def forget(self) -> None:
@@ -84,7 +86,7 @@ class Unwrapper:
         return moves.transpose(0, 2, 1), jumps
 
     def has_moved(self, sample: Floats, box: Floats) -> bool:
-        """Whether the atoms are elsewhere than in the latest sample, which was taken at the same time."""
+        """Return whether the atoms are elsewhere than in the latest sample, which was taken at the same time."""
         longest = self._processes.max(np.abs(self._step(self.latest[0], sample, box)[0]).max(initial=0))
         return bool(longest > _ROUNDING * self._shortest_edge(box))
 
@@ -92,6 +94,7 @@ class Unwrapper:
         return float(np.linalg.norm(box[:, : self.dimension], axis=0).min())
 
     def _is_jump(self, longest: float, move: Floats, box: Floats) -> bool:
+        """Return whether the `longest` part of a move is a jump, and update the record of the longest move."""
         usual = self._longest
         if longest > _JUMP_RATIO * (usual or 0) and longest > _JUMP * (edge := self._shortest_edge(box)):
             if usual is None:
@@ -144,6 +147,7 @@ class Unwrapper:
         return {"box": self._box[:, :3], "corner": self._box[:, 3], "mean_box": self._mean_edges, "move": self._longest}
 
     def restore(self, state: State) -> None:
+        """Take up what `state` has returned. The caller fills `latest`."""
         if "box" in state:
             # The first releases kept no corner. That of the next sample stands in.
             self._box = np.column_stack([state["box"], state.get("corner", np.full(3, np.nan))])

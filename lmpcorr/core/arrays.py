@@ -17,7 +17,7 @@ State = dict[str, Any]
 
 
 def as_series(samples: ArrayLike, ncolumns: int | None = None) -> Floats:
-    """`samples` as a (time, columns) array; a 1-D array is one column."""
+    """Return `samples` as a (time, columns) array; a 1-D array is one column."""
     try:
         if np.iscomplexobj(samples):
             raise TypeError("they are complex")
@@ -39,29 +39,35 @@ def as_series(samples: ArrayLike, ncolumns: int | None = None) -> Floats:
 
 
 def check_integer(name: str, value: int, least: int) -> int:
+    """Return the argument `name`, which must be an integer of at least `least`."""
     if not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
     return int(value)
 
 
 def check_number(name: str, value: float, *, positive: bool = False) -> float:
+    """Return the argument `name`, which must be a finite number, and with `positive` above 0."""
     if not isinstance(value, numbers.Real) or not math.isfinite(value) or (positive and value <= 0):
         raise InputError(f"{name} must be a finite number{' above 0' if positive else ''}, not {value!r}")
     return float(value)
 
 
 def check_choice(name: str, value: str, known: Sequence[str]) -> str:
+    """Return the argument `name`, which must be one of the `known` words."""
     if value not in known:
         raise InputError(f"unknown {name} '{value}'; {choices(str(value), known)}")
     return value
 
 
 def mean_of(sums: Floats, count: Ints) -> Floats:
-    """Each row of `sums` over its count, whose sums must be 0 where the count is."""
+    """Return each row of `sums` divided by its count. A row whose count is 0 must hold zeros."""
     return sums / np.maximum(count, 1)[:, None]
 
 
 def all_finite(array: Floats) -> bool:
-    """Several times faster than numpy.isfinite. It may be False for finite numbers beyond 1e150."""
+    """Return whether all numbers are finite, several times faster than numpy.isfinite.
+
+    It may be False for finite numbers beyond 1e150.
+    """
     flat = array.ravel("K")
     return math.isfinite(np.vdot(flat, flat))

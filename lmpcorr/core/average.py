@@ -28,12 +28,13 @@ class Mean(Values):
 
 
 def _peak(logweights: Floats) -> Floats:
+    """Return the largest log-weight along the last axis, which is kept finite even if all weights are 0."""
     peak = logweights.max(axis=-1, keepdims=True)
     return np.where(peak == -np.inf, -1e308, peak)
 
 
 def _scaled(values: Floats, shift: Floats) -> Floats:
-    """values·exp(shift), also where the factor alone is out of range."""
+    """Return values·exp(shift), also where the factor alone is out of range."""
     third = np.exp(np.minimum(shift, 2100) / 3)
     return values * third * third * third
 
@@ -55,13 +56,14 @@ class Formula:
         self._radius = (self._high - self._low) / (2 * np.pi)
 
     def terms(self, samples: Floats) -> Floats:
+        """Return what each sample adds to the sums, before its weight."""
         angles = (samples[..., self.periodic] - self._low) / self._radius
         terms = np.concatenate([samples, np.cos(angles), np.ones_like(samples[..., :1])], axis=-1)
         terms[..., self.periodic] = np.sin(angles)
         return terms
 
     def averages(self, sums: Floats, shift: Floats, count: ArrayLike) -> Floats:
-        """`shift` and `count` have a last axis of length 1."""
+        """Return the averages from the sums of `count` samples. `shift` and `count` have a last axis of length 1."""
         plain, cosines, weight = np.split(sums, [-1 - len(self.periodic), -1], axis=-1)
         with np.errstate(all="ignore"):
             if self._normalization == "true":
@@ -78,13 +80,13 @@ class Formula:
         return result
 
     def of_blocks(self, samples: Floats, logweights: Floats) -> Floats:
-        """From (blocks, time, values) and (blocks, time), the average of each block."""
+        """Return each block's average, from samples (blocks, time, values) and log-weights (blocks, time)."""
         shift = _peak(logweights)
         sums = (np.exp(logweights - shift)[:, None] @ self.terms(samples))[:, 0]
         return self.averages(sums, shift, samples.shape[1])
 
     def running(self, samples: Floats, logweights: Floats) -> Floats:
-        """The same up to each time."""
+        """Return each block's average up to each time, (blocks, time, values). The arguments are `of_blocks`'s."""
         terms, peaks = self.terms(samples), np.maximum.accumulate(logweights, axis=1)
         sums, shifts = np.empty_like(terms), np.empty_like(logweights)
         # Early weights may vanish beside later ones. The times before such a jump are done again.
@@ -99,7 +101,7 @@ class Formula:
         return self.averages(sums, shifts[..., None], np.arange(1, samples.shape[1] + 1)[:, None])
 
     def errors(self, samples: Floats, logweights: Floats) -> list[tuple[float, Statistics]]:
-        """For each average of (time, values), its standard error, and the statistics behind that.
+        """Return the standard error of each column's average, and the statistics behind it, from (time, values).
 
         To first order, an average's deviation is the plain mean of a series, whose correlation can be measured.
         """
@@ -163,6 +165,7 @@ class Average:
         self._sums, self._shift, self._count, self._squares = (state[name] for name in self._state())
 
     def result(self) -> Mean:
+        """Return the averages of all samples so far. More may be added afterwards."""
         if not self._count:
             raise InputError("there are no samples yet; call add() first")
         values = self._formula.averages(self._sums, np.array([self._shift]), self._count)

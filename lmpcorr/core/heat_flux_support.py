@@ -34,14 +34,17 @@ class HeatFlux:
 
     @property
     def pair_style(self) -> str:
+        """The pair styles in words, as in "eam and lj/cut", or "none"."""
         return " and ".join(dict.fromkeys(self.pair_styles)) or "none"
 
     @property
     def exact(self) -> str:
+        """The pair styles that get an exact term, in words; empty if there are none."""
         return " and ".join(dict.fromkeys([*self.local, *self.others]))
 
     @property
     def has_kspace(self) -> bool:
+        """Whether the force field has a long-range solver."""
         return self.styles.get("kspace", "none") != "none"
 
     @property

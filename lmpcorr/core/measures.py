@@ -62,7 +62,7 @@ _LONGEST = 200
 
 
 def measure(unit: str) -> tuple[_Powers, float] | None:
-    """Its powers and its size in SI units, if it is known."""
+    """Return a unit's powers of length, time, energy, charge and temperature and its size in SI, if it is known."""
     if len(unit) > _LONGEST:
         return None
     powers, size = _KINDS["number"], 1.0
@@ -80,11 +80,12 @@ def measure(unit: str) -> tuple[_Powers, float] | None:
 
 
 def is_a(kind: str, unit: str) -> bool:
+    """Return whether `unit` is known as a unit of this kind, such as "time"."""
     return bool((found := measure(unit)) and found[0] == _KINDS[kind])
 
 
 def conversion(unit: str, kind: str, units: Units) -> float:
-    """What turns numbers in this unit into the style's. Of a list of units, that of the right kind counts."""
+    """Return the factor from `unit` to the style's unit. Of a list of units, that of the right kind counts."""
     if not unit or unit == "-" or (units.reduced and _REDUCED.fullmatch(unit)):
         return 1.0
     fitting = [found for each in unit.split(",") if is_a(kind, each) and (found := measure(each))]

@@ -6,7 +6,7 @@ _PREFIXES = {"Pa s": {-3: "mPa s", -6: "uPa s"}, "s": {-9: "ns", -12: "ps", -15:
 
 
 def quoted(value: float, error: float, unit: str = "") -> str:
-    """As in `0.65 ± 0.10 mPa s`. The error has two digits if they are below 36, and else one."""
+    """Return a value with its error, as in `0.65 ± 0.10 mPa s`. The error has two digits if below 36, else one."""
     if not (1e-9 * abs(value) < error < math.inf and math.isfinite(value)):
         return f"{value:.4g} {unit}".rstrip()
     power = math.floor(math.log10(max(abs(value), error)))
@@ -22,11 +22,12 @@ def quoted(value: float, error: float, unit: str = "") -> str:
 
 
 def rounded(count: float) -> float:
-    """To two digits, as an integer unless it is nan."""
+    """Return a count to two digits, as an integer; nan if it is not finite."""
     return int(float(f"{count:.2g}")) if math.isfinite(count) else math.nan
 
 
 def duration(seconds: float) -> str:
+    """Return a wall time in whole days, hours, minutes or seconds, as in "3 h"."""
     size, unit = next(
         (each for each in ((86400, "days"), (3600, "h"), (60, "min")) if seconds >= 2 * each[0]), (1, "s")
     )

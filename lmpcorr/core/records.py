@@ -13,7 +13,7 @@ DIRECTIONS = ("xx", "yy", "zz", "total")
 
 
 def with_total(parts: Floats) -> Floats:
-    """The three directions along the last axis, and then their sum."""
+    """Return the three directions along the last axis, and then their sum."""
     return np.concatenate([parts, parts.sum(axis=-1, keepdims=True)], axis=-1)
 
 
@@ -60,7 +60,7 @@ class Values(Record):
 
 
 def running_integral(time: Floats, values: Floats) -> Floats:
-    """The trapezoid integral of each column of `values`, from the first time up to each one."""
+    """Return the trapezoid integral of each column of `values`, from the first time up to each one."""
     integral = np.zeros_like(values)
     np.cumsum(np.diff(time)[:, None] * (values[1:] + values[:-1]) / 2, axis=0, out=integral[1:])
     return integral
@@ -95,6 +95,7 @@ class Correlation(Record):
 
     @property
     def lag_time(self) -> Floats:
+        """The lags in time units. It raises a RunError if the timestep's size changed between the samples."""
         if self.timestep is None:
             raise RunError(
                 "the timestep's size changed between the samples of this result, or was never given, so its lags "
@@ -104,7 +105,7 @@ class Correlation(Record):
         return self.lag.astype(float) * self.timestep
 
     def running_integral(self) -> Floats:
-        """The trapezoid integral over time up to each lag. Lags not yet reached add nothing."""
+        """Return the trapezoid integral over time up to each lag. Lags not yet reached add nothing."""
         reached = self.count > 0
         if not reached.any():
             return np.zeros_like(self.values)
@@ -112,7 +113,7 @@ class Correlation(Record):
         return integral[np.cumsum(reached) - 1]
 
     def integral(self) -> Floats:
-        """The trapezoid integral of each column over all lags, in time units."""
+        """Return the trapezoid integral of each column over all lags, in time units."""
         return self.running_integral()[-1]
 
 

@@ -53,6 +53,7 @@ def annotations(kind: type) -> dict[str, Any]:
 
 
 def _shown(value: Any) -> str:
+    """Return a short description of an entry, for an error."""
     if isinstance(value, list | dict):
         return f"{'a list' if isinstance(value, list) else 'an object'} of length {len(value)}"
     text = json.dumps(value)
@@ -60,6 +61,7 @@ def _shown(value: Any) -> str:
 
 
 def _within(place: str, key: str) -> str:
+    """Return the path of the entry `key` within `place`."""
     name = key if key.isidentifier() and len(key) <= 30 else _shown(key)
     return f"{place}.{name}" if place else name
 
@@ -123,6 +125,7 @@ class Schema:
         return tuple(items) if origin is tuple else items
 
     def _plain(self, kind: type, entry: Any, place: str) -> Any:
+        """Return `entry` as a bool, int, float or str."""
         if kind is float and entry is None and self.null_is_nan:
             return math.nan
         if kind is int and type(entry) is float and entry.is_integer():
@@ -150,6 +153,7 @@ class Schema:
         raise errors[0]
 
     def _array(self, entry: Any, place: str) -> Floats:
+        """Return the array that `encoded` has made this entry of."""
         shape, numbers = self.value(tuple[list[int], list[float]], entry, place)
         fits = len(shape) <= 8 and all(0 <= size <= max(len(numbers), 99) for size in shape)
         require(

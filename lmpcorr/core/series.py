@@ -19,7 +19,7 @@ WINDOW, ENOUGH = 10, 100
 
 
 def _products(a: Floats, b: Floats, nlags: int) -> Floats:
-    """Σ a[i]·b[i+t] for t < nlags."""
+    """Return Σ a[i]·b[i+t] for t < nlags."""
     if 16 * nlags <= len(a):
         columns = [a] if b is a else [a, b]
         sums = LagSums(nlags, len(columns), [(0, len(columns) - 1)])
@@ -37,7 +37,7 @@ def _products(a: Floats, b: Floats, nlags: int) -> Floats:
 
 
 def _centred(column: Floats) -> tuple[Floats, float]:
-    """The column less its mean, which is exactly 0 for a constant, and that mean."""
+    """Return the column less its mean, which is exactly 0 for a constant, and that mean."""
     centred = column - column[0]
     offset = centred.mean()
     centred -= offset
@@ -45,7 +45,7 @@ def _centred(column: Floats) -> tuple[Floats, float]:
 
 
 def _leading_sums(x: Floats, nlags: int) -> Floats:
-    """The sum of x without its last t elements, for t < nlags."""
+    """Return the sum of x without its last t elements, for t < nlags."""
     split = len(x) - nlags + 1
     sums = np.empty(nlags, np.longdouble)
     sums[0], sums[1:] = x[:split].sum(), x[split:]
@@ -53,6 +53,7 @@ def _leading_sums(x: Floats, nlags: int) -> Floats:
 
 
 def _correlation(a: Floats, b: Floats, nlags: int, subtract: bool, normalize: bool) -> Floats:
+    """Return what `autocorrelation` does, for one column `a` with the later column `b`."""
     x, mean_x = _centred(a)
     y, mean_y = (x, mean_x) if b is a else _centred(b)
     count = len(a) - np.arange(nlags)
@@ -83,6 +84,7 @@ def _msd(a: Floats, nlags: int) -> Floats:
 
 
 def _checked(samples: ArrayLike) -> Floats:
+    """Return the samples as (time, columns). They must not be empty, and must be finite and below 1e140."""
     series = as_series(samples)
     if not len(series):
         raise InputError("the series is empty; give at least one sample")
@@ -95,6 +97,7 @@ def _checked(samples: ArrayLike) -> Floats:
 
 
 def _by_column(samples: ArrayLike, maxlag: int | None, function: Callable[[Floats, int, int], Floats]) -> Floats:
+    """Return `function(column, its index, nlags)` for each column, with as many axes as the samples have."""
     series = _checked(samples)
     nlags = len(series) if maxlag is None else check_integer("maxlag", maxlag, 0) + 1
     if nlags > len(series):
@@ -113,7 +116,7 @@ def autocorrelation(
     normalize: bool = True,
     subtract: bool = True,
 ) -> Floats:
-    """C(t) = ⟨A(i)·B(i+t)⟩ − ⟨A(i)⟩⟨B(i+t)⟩ for t = 0 .. maxlag, over the i that each lag has.
+    """Return C(t) = ⟨A(i)·B(i+t)⟩ − ⟨A(i)⟩⟨B(i+t)⟩ for t = 0 .. maxlag, over the i that each lag has.
 
     A is each column of `series`, and B is A or the same column of `other`. Without `subtract` it is the first
     term alone. `normalize` divides by √(C_AA(0)·C_BB(0)), which gives nan for a constant.
@@ -129,12 +132,14 @@ def autocorrelation(
 
 
 def msd(series: ArrayLike, maxlag: int | None = None) -> Floats:
-    """⟨(A(i+t) − A(i))²⟩ of each column, for t = 0 .. maxlag. Positions must be unwrapped."""
+    """Return ⟨(A(i+t) − A(i))²⟩ of each column, for t = 0 .. maxlag. Positions must be unwrapped."""
     return _by_column(series, maxlag, lambda a, i, nlags: _msd(a, nlags))
 
 
 @dataclass(frozen=True)
 class Statistics:
+    """The mean of a correlated series, with its error and its correlation time."""
+
     mean: float
     #: The standard error of the mean, √(2τ·variance/N).
     error: float
@@ -147,7 +152,7 @@ class Statistics:
 
 
 def statistics(column: Floats) -> Statistics:
-    """The mean and its error, with a window that is chosen as Sokal does."""
+    """Return the mean and its error, with a window that is chosen as Sokal does."""
     n, (x, mean) = len(column), _centred(column)
     if not (total := float(x @ x)):
         return Statistics(mean, 0.0 if n > 1 else math.nan, math.nan, 0, math.nan, n == 1)

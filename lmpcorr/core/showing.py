@@ -17,8 +17,10 @@ def _cell(value: Any) -> str:
 
 
 class Shown:
+    """The base of a result that can be drawn and shown as a table. A subclass gives `_columns` and `_caption`."""
+
     def _columns(self) -> list[tuple[str, Any]]:
-        """Names with their sequences, all of one length."""
+        """Return the table's columns, each as a name and a sequence. All have one length."""
         raise NotImplementedError
 
     def _caption(self) -> str:
@@ -29,7 +31,7 @@ class Shown:
         return drawing.draw(self, ax)
 
     def to_pandas(self) -> Any:
-        """Its numbers as a pandas DataFrame."""
+        """Return its numbers as a pandas DataFrame."""
         try:
             import pandas
         except ImportError:

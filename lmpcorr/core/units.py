@@ -25,18 +25,21 @@ class Units:
 
     @property
     def reduced(self) -> bool:
+        """Whether this is the style lj."""
         return self.name == "lj"
 
     @property
     def length_name(self) -> str:
+        """The symbol of the unit of length."""
         return _LENGTHS.get(self.name, "Å")
 
     @property
     def speed(self) -> float:
+        """The unit of velocity, in m/s."""
         return self.length / self.time
 
     def thermal(self, temperature: float) -> float:
-        """kB·T in SI units."""
+        """Return kB·T in SI units."""
         return self.boltzmann * self.energy * temperature
 
 
@@ -56,4 +59,5 @@ UNITS = {
 
 
 def units_of(style: str) -> Units:
+    """Return the units of the LAMMPS unit style with this name."""
     return UNITS[check_choice("unit style", style, list(UNITS))]

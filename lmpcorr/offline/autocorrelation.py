@@ -31,10 +31,12 @@ class Function:
 
     @property
     def has_tau(self) -> bool:
+        """Whether the function's sum is a correlation time."""
         return self.normalize and not self.difference
 
     @property
     def title(self) -> str:
+        """The function's name in words."""
         if self.difference:
             return "mean squared difference"
         return "normalised " * self.normalize + ("covariance" if self.subtract else "mean product")

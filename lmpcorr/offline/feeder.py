@@ -59,13 +59,19 @@ class Surroundings:
 
 
 class FrameFeeder:
-    """Gives an analysis the blocks that it needs of the chosen atoms. With `watches`, it measures the set-up too.
+    """Gives an analysis the blocks that it needs of the chosen atoms.
 
-    Velocities are multiplied by `momenta_to` if they are made from ASE's momenta, which give Å/ps.
+    With `measures_setup`, it measures the set-up too. Velocities are multiplied by `velocity_factor` if they are made
+    from ASE's momenta, which give Å/ps.
     """
 
-    def __init__(self, analysis: Analysis, choice: Choice, watches: bool, momenta_to: float) -> None:
-        self._analysis, self._choice, self._watches, self._momenta_to = analysis, choice, watches, momenta_to
+    def __init__(self, analysis: Analysis, choice: Choice, measures_setup: bool, velocity_factor: float) -> None:
+        self._analysis, self._choice, self._measures_setup, self._velocity_factor = (
+            analysis,
+            choice,
+            measures_setup,
+            velocity_factor,
+        )
         #: The places of the frames that the atoms have jumped to.
         self.jumps: list[str] = []
 
@@ -86,9 +92,12 @@ class FrameFeeder:
             self.jumps += [places[i] for i in jumps]
 
     def _start(self, opening: list[Frame]) -> None:
+        """Choose the atoms and start the analysis, from the first two frames."""
         first, choice, needs = opening[0], self._choice, self._analysis.needs
-        weighs = choice.per == "molecule" or choice.drift == "subtract" or (needs.masses and not self._watches)
-        self._atoms = _Atoms(first, choice, weighs)
+        needs_masses = (
+            choice.per == "molecule" or choice.drift == "subtract" or (needs.masses and not self._measures_setup)
+        )
+        self._atoms = _Atoms(first, choice, needs_masses)
         self.selection, self.placing = self._atoms.selection, self._atoms.placing
         self.bodies = bodies = Bodies(self.selection.keys, self.selection.masses, choice.per, choice.drift or "keep")
         self._check_memory(count := len(bodies.keys))
@@ -103,7 +112,7 @@ class FrameFeeder:
         if choice.frame:
             self._centre = _Atoms(first, self._all_of([] if choice.frame == ("all",) else list(choice.frame)), True)
         self.surroundings = None
-        if self._watches or needs.drift:
+        if self._measures_setup or needs.drift:
             is_all = self.selection.natoms == first.count
             self._everything = self._atoms if is_all else _Atoms(first, self._all_of([]), False)
             monitor = SetupMonitor(OneProcess(), dimension) if self.placing.has_box(first) else None
@@ -112,6 +121,7 @@ class FrameFeeder:
         self._maker = BlockMaker(self._analysis, Unwrapper(OneProcess(), periodic, dimension), bool(choice.frame))
 
     def _all_of(self, types: list[str]) -> Choice:
+        """Return the choice of all atoms of these types, or of every atom if there are none."""
         return replace(self._choice, types=tuple(types), per="atom", members=False)
 
     def _check_memory(self, count: int) -> None:
@@ -124,22 +134,22 @@ class FrameFeeder:
     def _sample(self, frame: Frame) -> tuple[str, Floats, Floats, Floats, list[float]]:
         """Return the frame's place in its file, the atoms' sample, the box, the centre of mass and the state."""
         needs, parts, box, centre, state = self._analysis.needs, [], _NO_BOX, _NO_CENTRE, [0.0, 0.0]
-        wants_velocities = needs.velocities or (self._watches and self.selection.has_velocities)
+        wants_velocities = needs.velocities or (self._measures_setup and self.selection.has_velocities)
         # One pass over the text is much faster than one for each quantity.
         frame.prefetch([*(position_columns(frame) if needs.moves else ()), *["vx", "vy", "vz"] * wants_velocities])
         if needs.moves:
             x, images, box = self._atoms.placed(frame)
             parts.append(packed(x, images))
         if needs.velocities:
-            parts.append(self.selection.velocities(frame) * (1 if frame.has("vx") else self._momenta_to))
+            parts.append(self.selection.velocities(frame) * (1 if frame.has("vx") else self._velocity_factor))
         if self.surroundings:
-            centre, state = self._watch(frame, self.surroundings, box)
+            centre, state = self._measure_setup(frame, self.surroundings, box)
         if self._centre:
             centre = self._centre.centre(frame)
         place = frame.place if frame.step is None else f"step {frame.step}"
         return place, parts[0] if len(parts) == 1 else np.hstack(parts), box, centre, state
 
-    def _watch(self, frame: Frame, seen: Surroundings, box: Floats) -> tuple[Floats, list[float]]:
+    def _measure_setup(self, frame: Frame, seen: Surroundings, box: Floats) -> tuple[Floats, list[float]]:
         """Look at all atoms, and return their centre of mass, if the analysis wants it, and the state."""
         centre, energy = np.zeros(3 * self._analysis.needs.drift), 0.0
         if seen.is_whole and (everything := self._everything):
@@ -172,7 +182,7 @@ class FrameFeeder:
             periodic=frame.periodic.astype(bool),
         )
 
-    def finish_watch(self) -> Surroundings:
+    def final_surroundings(self) -> Surroundings:
         """Return what the frames have shown, with the make-up of the last."""
         assert self.surroundings
         if self.surroundings.monitor:

@@ -14,7 +14,7 @@ from lmpcorr.properties.runs import AXES, Choices
 
 #: The words that each of these options takes.
 WORDS = {"mean": MEANS, "axes": AXES}
-#: Those that a bare integral has no use for.
+#: The options that a bare integral has no use for.
 _PHYSICAL = ("units", "temp", "volume", "norm", "atoms", "dimension")
 
 
@@ -41,7 +41,7 @@ class TransportOptions:
     axes: str | None = None
     modulus: str | None = None
     spectrum: str | None = None
-    #: The names of those that were given of the options that only a trajectory has.
+    #: The names of the given options that only a trajectory has.
     of_atoms: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -49,7 +49,7 @@ class TransportOptions:
         self._check_against_property()
 
     def choices(self) -> Choices:
-        """Return those that bear on the estimate, once the files are read."""
+        """Return the options that bear on the estimate, once the files are read."""
         return Choices(self.mean, self.prefactor or 1.0, self.tail, self.axes)
 
     def response_file(self) -> str | None:

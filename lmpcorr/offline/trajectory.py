@@ -73,6 +73,7 @@ class _Pass:
 
     @property
     def clock(self) -> Clock:
+        """The steps and the times of its frames, for a result."""
         return Clock(self.frames.last_step, self.frames.stride, self.timestep, self.units.name if self.units else None)
 
 
@@ -150,14 +151,15 @@ class Trajectory:
         return estimate_from(found, checked, self._notes)
 
     def _diffusion(self, run: list[Piece], settings: Settings, temp: float | None, volume: float | None) -> Replica:
+        """Read one run, and return its MSD in blocks with the measures of its set-up."""
         choice = settings.choice
         sums = DiffusionSums(watches_drift=not choice.drift and not choice.frame)
-        done = self._read(run, sums, settings, watches=True)
+        done = self._read(run, sums, settings, measures_setup=True)
         units, timestep = self._scales(done)
         dimension = choice.dimension or 2 + done.feeder.placing.deep
         if dimension == 2 and not choice.dimension:
             self._notes.say("nothing moves along z, so this is taken for a system of two dimensions")
-        seen, motion = done.feeder.finish_watch(), sums.motion()
+        seen, motion = done.feeder.final_surroundings(), sums.motion()
         energies, volumes = seen.state.rows.T
         unchecked = ["the temperature is steady"] * (not seen.has_velocities or not seen.is_whole)
         unchecked += ["the volume is steady"] * (not seen.monitor)
@@ -185,6 +187,7 @@ class Trajectory:
         return done.units, done.timestep
 
     def _units_for(self, first: Frame) -> Units | None:
+        """Return the unit style that was given, or else the first frame's. They must not conflict."""
         given = self._units and self._units.name
         if given and first.units not in (None, given):
             raise InputError(f"it has the units {first.units}, not {given}; drop --units")
@@ -192,14 +195,17 @@ class Trajectory:
             raise InputError("it is ASE's, so it is in Å; give --units metal for times in ps, or real for fs")
         return self._units or (units_of(first.units) if first.units else None)
 
-    def _read(self, run: list[Piece], analysis: Analysis, settings: Settings, watches: bool = False) -> _Pass:
+    def _read(self, run: list[Piece], analysis: Analysis, settings: Settings, measures_setup: bool = False) -> _Pass:
+        """Feed one run's frames to the analysis. With `measures_setup`, measure the set-up too."""
         if settings.choice.frame and not analysis.needs.moves:
             raise InputError("--frame is for displacements; for velocities, use --drift subtract")
         frames = FrameSequence(run, settings.skip, settings.box)
 
         def consume(stream: Iterator[Frame]) -> tuple[FrameFeeder, Units | None]:
             units = self._units_for(first := next(stream))
-            feeder = FrameFeeder(analysis, settings.choice, watches, 1e-3 if units and units.name == "real" else 1)
+            feeder = FrameFeeder(
+                analysis, settings.choice, measures_setup, 1e-3 if units and units.name == "real" else 1
+            )
             feeder.feed(itertools.chain([first], stream))
             return feeder, units
 
@@ -209,6 +215,7 @@ class Trajectory:
         return done
 
     def _remark_on(self, done: _Pass, per: str) -> None:
+        """Note what was read and assumed, and warn of jumps."""
         frames, feeder, notes = done.frames, done.feeder, self._notes
         for note in frames.notes:
             notes.say(note)

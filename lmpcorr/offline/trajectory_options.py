@@ -26,7 +26,7 @@ class AtomOptions(TypedDict, total=False):
 
 
 class Options(AtomOptions, total=False):
-    """Those, and the ones that a trajectory shares with a table."""
+    """All options of a trajectory: its own, and the ones that it shares with a table."""
 
     skip: int | None
     dimension: int | None
@@ -34,7 +34,7 @@ class Options(AtomOptions, total=False):
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The options, checked."""
+    """The options of a trajectory, once they are checked."""
 
     choice: Choice
     skip: int
@@ -43,6 +43,7 @@ class Settings:
 
 
 def _box(given: ArrayLike | None) -> Floats | None:
+    """Return the edges as columns, from three lengths or from three edges as rows."""
     if given is None:
         return None
     try:

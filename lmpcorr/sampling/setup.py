@@ -29,7 +29,7 @@ class SetupSampler(Part):
         )
 
     def samples_until_due(self) -> int:
-        return self._monitor.wait
+        return self._monitor.samples_until_due
 
     def _snapshot(self) -> Snapshot:
         lammps, atoms, box = self._lammps, Atoms(self._lammps), Box(self._lammps)

@@ -9,7 +9,10 @@ from lmpcorr.core.arrays import Floats
 
 
 class Bodies:
-    """Atoms with the same key are one body, and stand side by side. `total` sums over all holders of bodies."""
+    """One process's atoms or molecules, with their `keys` and `masses`.
+
+    Atoms with the same key are one body, and stand side by side. `total` sums over all processes.
+    """
 
     def __init__(
         self, keys: Any, masses: Floats, per: str, drift: str, total: Callable[[Any], Any] = lambda part: part

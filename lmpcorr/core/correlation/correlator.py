@@ -28,10 +28,11 @@ class LagMeans:
 
     @staticmethod
     def nbytes(nlags: int, nvalues: int, npairs: int) -> int:
-        """An upper bound on the memory needed, the copies made for an output included."""
+        """Return an upper bound on the memory needed, the copies made for an output included."""
         return 8 * nlags * (40 * nvalues + 24 * npairs)
 
     def add(self, samples: Floats) -> None:
+        """Append samples of the shape (time, values)."""
         if self._subtract and len(samples):
             if self._shift is None:
                 self._shift = np.where(np.isfinite(samples[0]), samples[0], 0.0)
@@ -39,7 +40,7 @@ class LagMeans:
         self._sums.add(samples[:, None, :])
 
     def means(self) -> tuple[Ints, Floats]:
-        """The count and the function at each lag."""
+        """Return the count of time origins (lags,), and the functions (lags, pairs)."""
         count = self._sums.count()
         means = mean_of(self._sums.sums(), count)
         if self._subtract:
@@ -48,16 +49,20 @@ class LagMeans:
         return count, means
 
     def cut(self) -> None:
+        """Mark a gap: keep the sums, and pair no later sample with an earlier one."""
         self._sums.cut()
 
     def clear(self) -> None:
+        """Forget the samples so far."""
         self._sums.clear()
         self._shift = None
 
     def state(self) -> State:
+        """Return all that a restart needs, the history included."""
         return self._sums.state() | {"history": self._sums.history(np.arange(1)), "shift": self._shift}
 
     def restore(self, state: State) -> None:
+        """Take up what `state` has returned."""
         self._sums.restore(state, with_history=True)
         self._sums.prime(state["history"], np.arange(1))
         self._shift = state["shift"]
@@ -96,7 +101,7 @@ class Correlator:
         self._means.add(series)
 
     def result(self) -> Correlation:
-        """The functions of all samples so far. More may be added afterwards."""
+        """Return the functions of all samples so far. More may be added afterwards."""
         if self._nvalues is None:
             raise InputError("there are no samples yet; call add() first")
         count, means = self._means.means()

@@ -83,7 +83,7 @@ class DisplacementSums(BodySums):
         return super()._terms(rows, new, lags)
 
     def _by_products(self, rows: Floats, new: int, lags: range) -> Floats:
-        """|a − b|² = |a|² + |b|² − 2a·b takes one matrix product. A nearby origin keeps the digits."""
+        """Return the terms as |a|² + |b|² − 2a·b, which is one matrix product. A nearby origin keeps the digits."""
         late = np.arange(len(rows) - new, len(rows))
         early, terms = late - np.array(lags)[:, None], np.empty((len(lags), 3))
         for axis in range(3):

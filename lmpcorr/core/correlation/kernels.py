@@ -18,7 +18,7 @@ _NARROW_BLOCK = 2048
 
 
 def fast_length(least: int) -> int:
-    """The smallest length from `least` on with no prime factor above 5.
+    """Return the smallest length from `least` on with no prime factor above 5.
 
     scipy.fft has this too, but importing it takes longer than most of lmpcorr's commands.
     """
@@ -34,7 +34,7 @@ def fast_length(least: int) -> int:
 
 
 class Direct:
-    """Dot products of the new samples with a sliding window on the past ones."""
+    """The kernel for few lags: dot products of the new samples with a sliding window on the past ones."""
 
     def __init__(self, nlags: int, nvalues: int, pairs: Pairs, width: int) -> None:
         self._pairs = pairs
@@ -45,11 +45,13 @@ class Direct:
         self._done = self._end = self._past
 
     def reset(self) -> None:
+        """Drop the sums and the history."""
         self._rows[:, : self._past] = 0
         self._sums[:] = 0
         self._done = self._end = self._past
 
     def add(self, samples: Floats) -> None:
+        """Append samples of the shape (time, width, values)."""
         while len(samples):
             if self._end == self._rows.shape[1]:
                 self._multiply()
@@ -62,25 +64,29 @@ class Direct:
             samples = samples[n:]
 
     def prime(self, history: Floats, places: Ints) -> None:
-        """After `reset`: take `history` as the past of some of the width, without adding its own products."""
+        """Take `history` as the past at some `places` of the width, after `reset`, without adding its products."""
         self._rows[:, self._end - len(history) : self._end, places] = history.transpose(2, 0, 1)
 
     replace = prime
 
     def history(self, nsamples: int | None, places: Ints) -> Floats:
+        """Return the latest samples at some `places` of the width; with None, all that `replace` needs."""
         self._multiply()
         return self._rows[:, self._end - (self._past if nsamples is None else nsamples) : self._end, places].transpose(
             1, 2, 0
         )
 
     def resize(self, width: int) -> None:
+        """Drop the histories from the place `width` on."""
         self._rows[..., width:] = 0
 
     def sums(self) -> Floats:
+        """Return the sums of the products, (lags, pairs)."""
         self._multiply()
         return self._sums[:, ::-1].T
 
     def _multiply(self) -> None:
+        """Add the products of the samples that have come since the last call."""
         width = self._rows.shape[2]
         if self._done < self._end and width:
             for sums, (i, j) in zip(self._sums, self._pairs, strict=True):
@@ -94,7 +100,7 @@ class Direct:
 
 
 class Narrow:
-    """As `Wide`, for a width of 1, with blocks that are as long as the lags or longer."""
+    """The FFT kernel for a width of 1. It is as `Wide`, with blocks that are as long as the lags or longer."""
 
     def __init__(self, nlags: int, nvalues: int, pairs: Pairs, between: int) -> None:
         self._nlags, self._pairs = nlags, pairs
@@ -108,9 +114,11 @@ class Narrow:
         self.reset()
 
     def reset(self) -> None:
+        """Drop the sums and the history."""
         self._spectra[:], self._before[:], self._filled = 0, 0, 0
 
     def add(self, samples: Floats) -> None:
+        """Append samples of the shape (time, 1, values)."""
         while len(samples):
             n = min(len(samples), self._size - self._filled)
             self._padded[:, self._filled : self._filled + n] = samples[:n, 0].T
@@ -121,14 +129,17 @@ class Narrow:
                 self._before, self._latest, self._filled = self._latest, self._before, 0
 
     def prime(self, history: Floats, places: Ints) -> None:
+        """Take `history` as the past, after `reset`, without adding its own products."""
         block = np.pad(history[:, 0].T, [(0, 0), (self._size - len(history), self._size)])
         np.fft.rfft(block, out=self._before)
 
     def history(self, nsamples: int, places: Ints) -> Floats:
+        """Return the latest samples, (nsamples, places, values)."""
         rows = np.hstack([np.fft.irfft(self._before)[:, : self._size], self._padded[:, : self._filled]])
         return rows.T[rows.shape[1] - nsamples :, None][:, places]
 
     def sums(self) -> Floats:
+        """Return the sums of the products, (lags, pairs)."""
         self._trial[:] = self._spectra
         if self._filled:
             self._padded[:, self._filled : self._size] = 0
@@ -136,6 +147,7 @@ class Narrow:
         return np.fft.irfft(self._trial, out=self._lagged)[:, : self._nlags].T
 
     def _multiply(self, spectra: Spectra) -> None:
+        """Add to `spectra` the current block's products with itself and with the block before."""
         latest, early = np.fft.rfft(self._padded, out=self._latest), self._early
         np.multiply(self._before, self._sign, out=early)
         early += latest
@@ -145,7 +157,7 @@ class Narrow:
 
 
 def kernel_bytes(nlags: int, nvalues: int, npairs: int, width: int, between: int) -> int:
-    """The memory of a wide kernel: its history, its scratch space, and the sums with their copies."""
+    """Return the memory of a wide kernel: its history, its scratch space, and the sums with their copies."""
     sums = 160 * nlags * npairs
     if min(nlags, between) <= _DIRECT_UP_TO:
         return 16 * nlags * nvalues * width + sums
@@ -155,7 +167,7 @@ def kernel_bytes(nlags: int, nvalues: int, npairs: int, width: int, between: int
 
 
 def kernel_for(nlags: int, nvalues: int, pairs: Pairs, width: int, between: int) -> Direct | Narrow | Wide:
-    """The faster kernel, when `between` samples lie between two outputs."""
+    """Return the fastest kernel for this shape, when `between` samples lie between two outputs."""
     if min(nlags, between) <= _DIRECT_UP_TO:
         return Direct(nlags, nvalues, pairs, width)
     if width == 1:

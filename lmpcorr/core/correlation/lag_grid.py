@@ -11,9 +11,10 @@ MAX_NLEN = 65536
 
 
 class LagGrid:
-    """Level 0 has the lags 0 .. nlen−1, and level l the lags j·ncount^l for j = nlen/ncount .. nlen−1.
+    """The lags of the multiple-tau method, in levels whose spacing grows by `ncount` from one to the next.
 
-    `lag` is in steps, of which `nevery` lie between two samples. Levels beyond 2^62 steps are left out.
+    Level 0 has the lags 0 .. nlen−1, and level l the lags j·ncount^l for j = nlen/ncount .. nlen−1. `lag` is in steps,
+    of which `nevery` lie between two samples. Levels beyond 2^62 steps are left out.
     """
 
     def __init__(self, nlen: int = 16, ncount: int = 2, ncorr: int = 20, nevery: int = 1) -> None:
@@ -32,7 +33,7 @@ class LagGrid:
         self.starts = np.cumsum([0, *map(len, lags)]).tolist()
 
     def first(self, level: int) -> int:
-        """The shortest lag of a level, in its own samples."""
+        """Return the shortest lag of a level, in its own samples."""
         return self.nlen // self.ncount if level else 0
 
 
@@ -50,11 +51,13 @@ class LevelSums(ABC):
         self._resume([0] * self.grid.levels)
 
     def _resume(self, lengths: list[int]) -> None:
+        """Take up so many samples at each level, with a history of zeros."""
         #: How many samples each level has had since the last gap, and the latest nlen−1 of them.
         self.lengths = list(lengths)
         self.history = [np.zeros((min(length, self.grid.nlen - 1), *self._shape)) for length in lengths]
 
     def add(self, samples: Floats) -> None:
+        """Append samples, with time as the first axis, and pass them up through the levels."""
         grid = self.grid
         with np.errstate(over="ignore", invalid="ignore"):
             for level in range(grid.levels):
@@ -70,16 +73,16 @@ class LevelSums(ABC):
                 self.lengths[level] += new
 
     def state(self) -> State:
-        """All but the history."""
+        """Return what a restart needs, but for the history."""
         return {"sums": self.sums, "count": self.count, "lengths": self.lengths}
 
     def restore(self, state: State) -> None:
-        """`history` gets its saved shape, and is left for the caller to fill."""
+        """Take up a state. `history` gets its saved shape, and is left for the caller to fill."""
         self.sums, self.count = state["sums"].copy(), state["count"].copy()
         self._resume(state["lengths"])
 
     def _extend(self, level: int, samples: Floats) -> Floats:
-        """Move a level's history on. Returns the history as it was, with `samples` behind it."""
+        """Move a level's history on, and return the history as it was, with `samples` behind it."""
         history = self.history[level]
         # A few values are best laid out one after the other, and many atoms sample by sample.
         rows = np.empty((len(history) + len(samples), *self._shape), order="F" if len(self._shape) == 1 else "C")
@@ -89,8 +92,8 @@ class LevelSums(ABC):
 
     @abstractmethod
     def _terms(self, rows: Floats, new: int, lags: range) -> Floats:
-        """For each lag, the sum over the pairs whose later sample is among the last `new` rows."""
+        """Return for each lag the sum over the pairs whose later sample is among the last `new` rows."""
 
     @abstractmethod
     def _coarser(self, rows: Floats, new: int, before: int) -> Floats:
-        """The next level's new samples. This level had `before` samples before the last `new` rows."""
+        """Return the next level's new samples. This level had `before` samples before the last `new` rows."""

@@ -37,9 +37,11 @@ class LagSums:
         self._length += len(samples)
 
     def count(self) -> Ints:
+        """Return the number of time origins at each lag."""
         return self._closed_count + np.maximum(self._length - self._lags, 0)
 
     def sums(self) -> Floats:
+        """Return S, (lags, pairs). A sum that a non-finite sample has entered is nan."""
         with np.errstate(over="ignore", invalid="ignore"):
             sums = self._closed + self._kernel.sums()
         sums[self._length :] = self._closed[self._length :]
@@ -53,6 +55,7 @@ class LagSums:
         self._start_from(self.sums(), self.count())
 
     def clear(self) -> None:
+        """Forget the samples so far."""
         self._start_from(np.zeros_like(self._closed), np.zeros_like(self._closed_count))
 
     @property
@@ -61,19 +64,20 @@ class LagSums:
         return min(self._length, len(self._lags) - 1)
 
     def history(self, places: Ints) -> Floats:
-        """Those samples, for some of the width."""
+        """Return the latest `depth` samples at some `places` of the width, (depth, places, values)."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self._kernel.history(self.depth, places)
 
     def prime(self, history: Floats, places: Ints) -> None:
-        """After `restore`: put back what `history` gave."""
+        """Put back what `history` has returned, after `restore`."""
         with np.errstate(over="ignore", invalid="ignore"):
             self._kernel.prime(history, places)
 
     def rearrange(self, width: int, leaving: Ints, swap: Callable[[Floats], Floats], order: Ints) -> None:
-        """Of the `width` in use, `swap` takes the histories of the leaving, and gives those that arrive.
+        """Move the histories as some of the `width` bodies leave, and others arrive.
 
-        `order` has the earlier place for each new one. The arrivals count on from `width`.
+        `swap` takes the histories of the `leaving`, and returns those that arrive. `order` has the earlier place for
+        each new one. The arrivals count on from `width`.
         """
         kernel = self._kernel
         assert not isinstance(kernel, Narrow)
@@ -86,7 +90,7 @@ class LagSums:
             kernel.resize(len(order))
 
     def state(self) -> State:
-        """All but the history."""
+        """Return what a restart needs, but for the history."""
         return {
             "sums": self.sums(),
             "count": self.count(),
@@ -96,6 +100,7 @@ class LagSums:
         }
 
     def restore(self, state: State, with_history: bool) -> None:
+        """Take up a state. With `with_history`, `prime` must follow; without it, this marks a gap."""
         self._start_from(state["sums"], state["count"])
         if with_history:
             self._length, self._first_bad[:], self._last_bad[:] = state["length"], state["first_bad"], state["last_bad"]
@@ -108,6 +113,7 @@ class LagSums:
         self._first_bad[:], self._last_bad[:] = _NEVER, -1
 
     def _finite(self, samples: Floats) -> Floats:
+        """Return the samples with 0 in place of what is not finite, and note where that was."""
         if all_finite(samples):
             return samples
         finite = np.isfinite(samples)

@@ -18,7 +18,7 @@ _BLOCK = 8192
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultiTauCorrelation(Correlation):
-    """Its array has each column's running integral behind the columns."""
+    """A correlation on the multiple-tau lags. Its `array` has each column's running integral behind the columns."""
 
     @property
     def array(self) -> Floats:
@@ -44,6 +44,7 @@ class ProductSums(LevelSums):
         return self._products(rows, new, lags)
 
     def _products(self, rows: Floats, new: int, lags: range) -> Floats:
+        """Return the sums of products (lags, pairs), for lags that each of the last `new` rows reaches."""
         down, across = rows.strides
         first = rows[len(rows) - new - lags[0] :]
         early = as_strided(first, (len(lags), self._leading, new), (-down, across, down))
@@ -69,6 +70,7 @@ class ProductSums(LevelSums):
     def result(
         self, step: int, labels: tuple[str, ...], prefactor: float, timestep: float | None
     ) -> MultiTauCorrelation:
+        """Return the means so far, times the prefactor, as the output of this step."""
         return MultiTauCorrelation(
             step=step,
             lag=self.grid.lag,
@@ -95,7 +97,7 @@ class MultiTau:
         prefactor: float = 1.0,
         timestep: float = 1.0,
     ) -> None:
-        self._ladder = LagGrid(nlen, ncount, ncorr)
+        self._grid = LagGrid(nlen, ncount, ncorr)
         self._type = check_choice("type", type, TYPES)
         self._prefactor = check_number("prefactor", prefactor)
         self._timestep = check_number("timestep", timestep, positive=True)
@@ -106,13 +108,13 @@ class MultiTau:
         series = as_series(samples, self._nvalues)
         if self._nvalues is None:
             self._pairs = pairs_of(self._type, series.shape[1])
-            self._sums = ProductSums(self._ladder, series.shape[1], self._pairs)
+            self._sums = ProductSums(self._grid, series.shape[1], self._pairs)
             self._nvalues = series.shape[1]
         for start in range(0, len(series), _BLOCK):
             self._sums.add(series[start : start + _BLOCK])
 
     def result(self) -> MultiTauCorrelation:
-        """The functions of all samples so far. More may be added afterwards."""
+        """Return the functions of all samples so far. More may be added afterwards."""
         if self._nvalues is None:
             raise InputError("there are no samples yet; call add() first")
         return self._sums.result(self._sums.lengths[0], pair_labels(self._pairs), self._prefactor, self._timestep)

@@ -22,6 +22,7 @@ MAX_PAIRS = 1_000_000
 
 
 def pairs_of(type: str, nvalues: int) -> Pairs:
+    """Return the pairs that the `type` keyword of fix ave/correlate makes of so many values."""
     partners = _PARTNERS[check_choice("type", type, TYPES)]
     npairs = sum(len(partners(i, nvalues)) for i in range(nvalues))
     if npairs == 0:
@@ -35,5 +36,5 @@ def pairs_of(type: str, nvalues: int) -> Pairs:
 
 
 def pair_labels(pairs: Pairs, names: Sequence[str] | None = None) -> tuple[str, ...]:
-    """`a*b` for each pair; without names, the values go by their column numbers."""
+    """Return `a*b` for each pair; without names, the values go by their column numbers."""
     return tuple(f"{names[i]}*{names[j]}" if names else f"{i}*{j}" for i, j in pairs)

@@ -27,12 +27,12 @@ class Spectrum(Shown):
     wavenumber: Floats | None = field(repr=False)
 
     def weight_above(self, fraction: float) -> float:
-        """The area beyond this fraction of the highest frequency."""
+        """Return the area beyond this fraction of the highest frequency."""
         top = self.frequency >= fraction * self.frequency[-1]
         return float(np.trapezoid(self.total[top], self.frequency[top]))
 
     def aliasing(self) -> str | None:
-        """A warning, if there is cause for one."""
+        """Return a warning if so much lies near the Nyquist frequency that aliasing is likely, or else None."""
         if not (weight := self.weight_above(0.8)) > _ALIASED:
             return None
         return (
@@ -55,7 +55,10 @@ class VelocityCorrelation(Correlation):
     _title = "velocity autocorrelation"
 
     def vdos(self) -> Spectrum:
-        """The DCT-I of C(k)·cos²(πk/2n), for n + 1 lags, scaled to unit area. It is 0 if nothing moves."""
+        """Return the vibrational density of states, which is 0 if nothing moves.
+
+        It is the DCT-I of C(k)·cos²(πk/2n), for n + 1 lags, scaled to unit area.
+        """
         n, units = len(self.lag) - 1, units_of(self.units or "")
         if n < 1:
             raise InputError("a spectrum needs at least 2 lags; raise Nrepeat")

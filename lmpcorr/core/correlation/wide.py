@@ -7,17 +7,17 @@ from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.correlation.pairs import Pairs
 
 Spectra = NDArray[np.complex128]
-#: Two half blocks store 2.5 numbers for each lag where one whole block stores 3.
+#: The blocks that are kept. Two half blocks store 2.5 numbers for each lag where one whole block stores 3.
 DEPTH = 2
 
 
 def chunk_of(size: int, width: int) -> int:
-    """Atoms are transformed this many at a time, so that the work stays in the processor's cache."""
+    """Return how many atoms are transformed at a time, so that the work stays in the processor's cache."""
     return -(-width // -(-width // max(48, 20_000 // size)))
 
 
 class Wide:
-    """One FFT for each block of B samples, padded to 2B. Samples may have fewer atoms than `width`.
+    """The FFT kernel for many atoms, with blocks of B samples padded to 2B. Samples may have fewer than `width`.
 
     The transforms of the last two blocks are kept, with 2·B ≥ nlags. Spectrum m holds the lags from m·B to
     (m+1)·B − 1. It sums conj(F[k−m] + (−1)^f·F[k−m−1])·F[k] over the atoms and the blocks k, where (−1)^f is a shift
@@ -29,7 +29,7 @@ class Wide:
         self._chunk = chunk = chunk_of(size, width)
         nchunks, shape = -(-width // chunk), (nvalues, size + 1, chunk)
         self._block = np.zeros((size, nchunks * chunk, nvalues))
-        #: For each chunk, the latest first.
+        #: For each chunk, the transforms of the blocks that are kept, the latest first.
         self._kept = [[np.zeros(shape, complex) for _ in range(DEPTH)] for _ in range(nchunks)]
         # Scratch space is kept, as fresh pages of memory cost more than the transforms.
         self._padded, self._spare = np.zeros((nvalues, chunk, 2 * size)), np.zeros(shape, complex)
@@ -40,6 +40,7 @@ class Wide:
         self.reset()
 
     def reset(self) -> None:
+        """Drop the sums and the history."""
         self._products[:] = 0
         # Outputs come after k·between + 1 samples. If the first sample ends a block, round numbers put them at the
         # ends of blocks too, which spares the transform of a part of one.
@@ -47,6 +48,7 @@ class Wide:
         self._block[:, : self._used] = 0
 
     def add(self, samples: Floats) -> None:
+        """Append samples of the shape (time, atoms, values)."""
         self._used = samples.shape[1]
         while len(samples):
             n = min(len(samples), self._size - self._filled)
@@ -57,14 +59,14 @@ class Wide:
                 self._multiply(self._products, keep=True)
 
     def _by_chunk(self, places: Ints) -> list[tuple[list[Spectra], Ints, Ints]]:
-        """The spectra of each chunk that has some of these places, which those are, and where they are in it."""
+        """Return for each chunk with some of these places: its spectra, which places, and their columns in it."""
         chunks, columns = np.divmod(places, self._chunk)
         order = np.argsort(chunks, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(chunks[order])) + 1) if len(order) else []
         return [(self._kept[chunks[group[0]]], group, columns[group]) for group in groups]
 
     def history(self, nsamples: int | None, places: Ints) -> Floats:
-        """The latest samples of some atoms; with None, all that `replace` needs."""
+        """Return the latest samples of the atoms at some `places`; with None, all that `replace` needs."""
         size, depth = self._size, min(DEPTH, self._nblocks)
         rows = np.empty((depth * size + self._filled, len(places), self._block.shape[2]))
         rows[depth * size :] = self._block[: self._filled, places]
@@ -75,6 +77,7 @@ class Wide:
         return rows if nsamples is None else rows[len(rows) - nsamples :]
 
     def replace(self, history: Floats, places: Ints) -> None:
+        """Give the atoms at some `places` another past, as `history(None, ...)` returns it."""
         size, depth = self._size, min(DEPTH, self._nblocks)
         self._block[: self._filled, places] = history[depth * size :]
         for kept, group, columns in self._by_chunk(places):
@@ -83,7 +86,7 @@ class Wide:
                 spectra[..., columns] = np.fft.rfft(block.transpose(2, 0, 1), 2 * size, axis=1)
 
     def resize(self, width: int) -> None:
-        """The atoms from `width` on are gone."""
+        """Drop the histories of the atoms from the place `width` on."""
         self._block[:, width : self._used] = 0
         for kept, _, columns in self._by_chunk(np.arange(width, self._used)):
             for spectra in kept:
@@ -91,11 +94,12 @@ class Wide:
         self._used = width
 
     def prime(self, history: Floats, places: Ints) -> None:
-        """After `reset`: take `history` as the past of some atoms, without adding its own products."""
+        """Take `history` as the past of some atoms, after `reset`, without adding its own products."""
         self._filled, self._nblocks, self._used = 0, DEPTH, max(self._used, int(places.max(initial=-1)) + 1)
         self.replace(np.pad(history, [(DEPTH * self._size - len(history), 0), (0, 0), (0, 0)]), places)
 
     def sums(self) -> Floats:
+        """Return the sums of the products, (lags, pairs)."""
         products = self._products.copy()
         if self._filled:
             self._multiply(products, keep=False)
@@ -104,6 +108,7 @@ class Wide:
         return lags[:, : self._nlags].T
 
     def _multiply(self, products: Spectra, *, keep: bool) -> None:
+        """Add the current block's products to `products`. With `keep`, the block is full and joins the history."""
         filled, chunk, padded = self._filled, self._chunk, self._padded
         padded[..., filled : self._size] = 0
         for start, kept in zip(range(0, self._used, chunk), self._kept, strict=False):

@@ -8,7 +8,7 @@ CAPACITY = 2**17
 
 
 class BoundedSeries:
-    """Each row is the mean of `block` samples, and `block` doubles whenever there would be too many rows.
+    """A series of at most `capacity` rows, each the mean of `block` samples. `block` doubles as needed.
 
     The integral of the autocorrelation over time stays the same. The raw samples' moments are kept beside the rows.
     """
@@ -22,14 +22,17 @@ class BoundedSeries:
 
     @property
     def rows(self) -> Floats:
+        """The means of the whole blocks, (rows, columns)."""
         return self._rows[: self.count // self.block]
 
     @property
     def mean(self) -> Floats:
+        """The mean of each column's raw samples."""
         return self._moments[1] + self._moments[3] / max(self.count, 1)
 
     @property
     def variance(self) -> Floats:
+        """The variance of each column's raw samples."""
         sums, squares = self._moments[3:5] / max(self.count, 1)
         return np.maximum(squares - sums**2, 0)
 
@@ -39,6 +42,7 @@ class BoundedSeries:
         return self._moments[5] / max(self.count - 1, 1)
 
     def add(self, samples: Floats) -> None:
+        """Append raw samples of the shape (time, columns)."""
         if not len(samples):
             return
         waiting, first, latest, sums, squares, steps = self._moments
@@ -71,12 +75,14 @@ class BoundedSeries:
         self.block *= 2
 
     def state(self) -> State:
+        """Return all that a restart needs."""
         return {"rows": self.rows, "block": self.block, "count": self.count, "moments": self._moments}
 
     def restore(self, state: State) -> None:
+        """Take up what `state` has returned."""
         self._rows, self.block, self.count, self._moments = (state[name] for name in self.state())
 
 
 def coarsened(rows: Floats, factor: int) -> Floats:
-    """The means of `factor` rows at a time. A rest is left out."""
+    """Return the means of `factor` rows at a time. A rest is left out."""
     return rows[: len(rows) // factor * factor].reshape(-1, factor, rows.shape[1]).mean(axis=1)

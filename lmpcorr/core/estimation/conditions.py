@@ -30,7 +30,7 @@ class Conditions:
 
 @dataclass(frozen=True, kw_only=True)
 class Motion:
-    """Whose motion a mean squared displacement is."""
+    """How much of a mean squared displacement is not diffusion: bodies that stay in place, and a drift."""
 
     #: For each species, the share of its bodies that stay in place while the others move.
     in_place: list[float]

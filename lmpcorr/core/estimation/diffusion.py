@@ -13,7 +13,7 @@ from lmpcorr.core.estimation.sections import Directions, MsdCurves, MsdFit, Quan
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
-#: Of the grid of lags.
+#: The levels of the grid of lags.
 LEVELS = 24
 #: A window's last lag over its first, and the least number of lags in it.
 _SPAN, _POINTS = 2, 4
@@ -37,14 +37,14 @@ class Blocks:
 
     @classmethod
     def of_totals(cls, lag: Floats, totals: Floats) -> "Blocks":
-        """From the origins, the sum and its three parts up to each block's end, of the shape (blocks, 5, lags)."""
+        """Return the blocks from the origins, the sum and its three parts up to each one's end, (blocks, 5, lags)."""
         origins, *sums = np.diff(totals, axis=0, prepend=0).transpose(1, 2, 0)
         reached = (origins > 0).all(axis=1)
         means = np.array(sums)[:, reached] / origins[reached]
         return cls(lag[reached], means[0], origins[reached], means[1:])
 
     def merged(self) -> "Blocks":
-        """Half as many blocks; an odd one joins the last."""
+        """Return half as many blocks, each made of two; an odd one joins the last."""
         starts = np.arange(0, max(self.msd.shape[1] - 1, 1), 2)
         origins, sums, parts = (
             np.add.reduceat(each * self.origins, starts, axis=-1) for each in (1, self.msd, self.parts)
@@ -70,6 +70,7 @@ class Totals:
         return self.size - self.count % self.size
 
     def add(self, nsamples: int, sums: Sums) -> None:
+        """Count so many samples, at most `room`, and keep the `sums` if they end a block."""
         self.count += nsamples
         if self.count % self.size == 0:
             self.totals.append(_stacked(*sums()))
@@ -77,20 +78,23 @@ class Totals:
                 self.totals, self.size = self.totals[1::2], 2 * self.size
 
     def blocks(self, lag: Floats, sums: Sums) -> list[Blocks]:
-        """For each kind. The samples after the last whole block join it."""
+        """Return the MSD in blocks for each kind of body. The samples after the last whole block join it."""
         totals = np.array([*self.totals[:-1], _stacked(*sums())])
         return [Blocks.of_totals(lag, each) for each in np.split(totals, totals.shape[1] // 5, axis=1)]
 
 
 def _stacked(count: Ints, sums: Floats) -> Floats:
+    """Return five rows for each kind of body: the origins, the sum over x, y and z, and those three parts."""
     return np.vstack([[count, part.sum(axis=0), *part] for part in sums.T.reshape(-1, 3, len(count))])
 
 
 @dataclass(frozen=True)
 class _Window:
+    """A line through the MSD from the lag `first` to `last`, in samples."""
+
     first: float
     last: float
-    #: Of the MSD against the lag, and of its logarithm against the lag's.
+    #: The slope of the MSD against the lag, and that of its logarithm against the lag's, each with its error.
     slope: float
     error: float
     exponent: float
@@ -98,13 +102,14 @@ class _Window:
     offset: float
 
 
-def _spread(values: Floats, weights: Floats) -> float:
-    """The standard error of a weighted mean of independent values."""
+def _standard_error(values: Floats, weights: Floats) -> float:
+    """Return the standard error of a weighted mean of independent values."""
     weights = weights / weights.sum()
     return math.sqrt(np.sum((weights * (values - weights @ values)) ** 2) * len(values) / (len(values) - 1))
 
 
 def _windows(blocks: Blocks, longest: float) -> list[_Window]:
+    """Return the fit in each window that ends by the lag `longest`, from the shortest lags on."""
     lag, weights, found = blocks.lag, blocks.origins[0], []
     msd = np.average(blocks.msd, axis=1, weights=blocks.origins)
     for first in lag[(lag > 0) & (_SPAN * lag <= longest)]:
@@ -113,14 +118,14 @@ def _windows(blocks: Blocks, longest: float) -> list[_Window]:
             t, mean, each = lag[inside], msd[inside], blocks.msd[inside]
             line, power = (np.linalg.pinv(np.vander(x, 2))[0] for x in (t, np.log(t)))
             slope = float(line @ mean)
-            errors = _spread(line @ each, weights), _spread(power @ (each / mean[:, None]), weights)
+            errors = _standard_error(line @ each, weights), _standard_error(power @ (each / mean[:, None]), weights)
             offset = float(np.mean(mean - slope * t))
             found.append(_Window(t[0], t[-1], slope, errors[0], float(power @ np.log(mean)), errors[1], offset))
     return found
 
 
-def _choose(windows: Sequence[_Window]) -> tuple[_Window, float]:
-    """The window to use, and the factor in lag over which the motion is seen to be diffusive."""
+def _choose_window(windows: Sequence[_Window]) -> tuple[_Window, float]:
+    """Return the window to use, and the factor in lag over which the motion is seen to be diffusive."""
     onset = None
     for window in reversed(windows):
         miss = abs(window.exponent - 1)
@@ -139,13 +144,17 @@ def _choose(windows: Sequence[_Window]) -> tuple[_Window, float]:
 
 
 def _pooled(runs: Sequence[Blocks]) -> Blocks:
+    """Return the blocks of all runs side by side, on the lags that all have."""
     n = min(len(run.lag) for run in runs)
     arrays = ([getattr(run, name)[..., :n, :] for run in runs] for name in ("msd", "origins", "parts"))
     return Blocks(runs[0].lag[:n], *(np.concatenate(each, axis=-1) for each in arrays))
 
 
 def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: float, mean_square_speed: float) -> Report:
-    """The findings on scale·D, for samples that are `spacing` apart. The speed is along one direction."""
+    """Return the findings on scale·D, where D = slope of the MSD / (2·dimension), for samples `spacing` apart.
+
+    `mean_square_speed` is along one direction, and gives the correlation time.
+    """
     from scipy.special import stdtrit
 
     blocks, samples = _pooled(runs), int(sum(run.origins[:1].sum() for run in runs))
@@ -153,7 +162,7 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
     longest, found = blocks.lag.max(initial=0), None
     for candidate, limit in ((blocks, longest / 2), (_pooled([run.merged() for run in runs]), longest)):
         if candidate.msd.shape[1] >= MIN_BLOCKS and (windows := _windows(candidate, limit)):
-            found = (candidate, *_choose(windows))
+            found = (candidate, *_choose_window(windows))
             if found[2]:
                 break
     if found is None:
@@ -179,7 +188,7 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
     line, axes = np.linalg.pinv(np.vander(blocks.lag[inside], 2))[0] * scale / (2 * spacing), {}
     for axis, part in zip("xyz", blocks.parts[:, inside], strict=True):
         value = float(line @ np.average(part, axis=1, weights=blocks.origins[inside]))
-        axes[axis] = Quantity(value, widening * _spread(line @ part, blocks.origins[0]))
+        axes[axis] = Quantity(value, widening * _standard_error(line @ part, blocks.origins[0]))
     curves = MsdCurves(
         lag=(blocks.lag * spacing).tolist(),
         msd=np.average(blocks.msd, axis=1, weights=blocks.origins).tolist(),

@@ -19,11 +19,12 @@ class FitHistory:
 
     def __init__(self, power: float) -> None:
         self._power = power
-        #: The samples, the value, the error and the verdict of each.
+        #: The samples, the value, the error and the verdict of each fit.
         self.fits: list[tuple[int, float, float, bool]] = []
         self._lengthen = math.nan
 
     def add(self, report: Report) -> None:
+        """Keep a new fit, in place of any with as many samples or more."""
         # Many short runs make a fit each, of which one in a few per cent is enough to keep.
         if len(self.fits) > 1 and report.samples < 1.05 * self.fits[-2][0]:
             self.fits.pop()
@@ -32,6 +33,7 @@ class FitHistory:
         self._lengthen = 1.0 if report.converged else report.lengthen or math.nan
 
     def has_reached(self, goal: float) -> bool:
+        """Return whether the latest fit has converged, has held as the run grew, and is within the error `goal`."""
         if not self.fits:
             return False
         samples, value, error, converged = self.fits[-1]
@@ -40,7 +42,10 @@ class FitHistory:
         return converged and held and error <= goal * abs(value) and samples >= self._samples_for(goal)
 
     def _samples_for(self, goal: float) -> float:
-        """By the trend. One fit's error scatters by a fifth, and a run must not stop on a lucky one."""
+        """Return the samples at which the trend of the recent fits reaches the relative error `goal`.
+
+        One fit's error scatters by a fifth, and a run must not stop on a lucky one.
+        """
         since = self.fits[-1][0] / _RECENT
         recent = [(n, error / abs(value)) for n, value, error, _ in self.fits if n >= since and abs(value) > 0 < error]
         return math.exp(
@@ -48,7 +53,7 @@ class FitHistory:
         )
 
     def samples_needed(self, goal: float) -> float:
-        """From now on; nan if that cannot be known yet."""
+        """Return how many more samples the relative error `goal` needs; nan if that cannot be known yet."""
         if self.has_reached(goal):
             return 0
         now, value, error, _ = self.fits[-1]

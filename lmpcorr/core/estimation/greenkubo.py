@@ -24,7 +24,7 @@ from lmpcorr.errors import InputError
 
 MIN_SAMPLES, MAX_CURRENTS = 256, 32
 #: For a verdict: the samples in all components, the frequencies in the fit's band, and the largest relative error.
-_AMOUNT, _FREQUENCIES, _LOOSEST = 20_000, 40, 0.2
+_MIN_TOTAL_SAMPLES, _MIN_FREQUENCIES, _MAX_RELATIVE_ERROR = 20_000, 40, 0.2
 #: The error of a fit with a slow part falls about as the samples to this power, as each longer run opens slower times.
 ERROR_POWER = 0.33
 #: Squares of larger numbers would overflow.
@@ -48,16 +48,18 @@ class Flux:
 
     @classmethod
     def of(cls, series: BoundedSeries, currents: int = 0) -> Flux:
+        """Return the flux in a series whose columns are the components, and then those of so many `currents`."""
         width = series.rows.shape[1] // (1 + currents)
         moments = float(series.variance[:width].mean()), float(series.roughness[:width].mean())
         return cls(series.rows, series.block, series.count, *moments, currents)
 
     @property
     def width(self) -> int:
+        """The number of components."""
         return self.rows.shape[1] // (1 + self.currents)
 
     def along(self, axes: Sequence[int]) -> Flux:
-        """Some of the components."""
+        """Return the flux with only these components, of itself and of each current."""
         return self._with(self.rows[:, [i * self.width + axis for i in range(1 + self.currents) for axis in axes]])
 
     def projected(self, weights: Floats) -> Flux:
@@ -71,10 +73,11 @@ class Flux:
         return replace(self._with(self.rows[nrows:]), samples=self.samples - nrows * self.block)
 
     def combined(self, matrix: Floats) -> Flux:
+        """Return the flux whose rows are these rows times `matrix`."""
         return self._with(self.rows @ matrix)
 
     def _with(self, rows: Floats) -> Flux:
-        """The raw samples' moments are taken to change as those of the rows."""
+        """Return the flux with other rows. The raw samples' moments are taken to change as those of the rows."""
 
         def moments(table: Floats) -> Floats:
             table = table[:, : table.shape[1] // (1 + self.currents)]
@@ -87,6 +90,7 @@ class Flux:
 
     @classmethod
     def of_array(cls, samples: Floats, currents: Sequence[Floats] = ()) -> Flux:
+        """Return the flux in an array (samples, components), with `currents` of that shape. Both are checked."""
         for current in currents:
             if current.shape != samples.shape:
                 raise InputError(
@@ -114,14 +118,17 @@ class Flux:
 
 
 def least_error(width: int) -> float:
-    """The relative error of the longest series that is kept, with a flat spectrum."""
+    """Return the relative error of the longest series that is kept, with `width` components and a flat spectrum."""
     frequency = np.arange(1, CAPACITY // 2) / CAPACITY
     flat = PowerSpectrum(frequency, np.ones(len(frequency)), np.full(len(frequency), 2.0 * width))
     return fit_plateau(flat, tail=False).error
 
 
 def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, zero_mean: bool, tail: bool) -> Report:
-    """The findings on factor·∫₀^∞ ⟨x(0)x(t)⟩dt, for raw samples that are `spacing` apart."""
+    """Return the findings on factor·∫₀^∞ ⟨x(0)x(t)⟩dt, for raw samples that are `spacing` apart.
+
+    Each run has a flux and a factor. `zero_mean` adds the check that the mean is 0, and `tail` allows for a slow decay.
+    """
     block = max(flux.block for flux in fluxes)
     tables = [coarsened(flux.rows, block // flux.block) for flux in fluxes]
     replicas = [table[:, : fluxes[0].width] for table in tables]
@@ -146,7 +153,9 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
     # A function that rings has a small integral although its samples are close enough.
     roughness = sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
     factor = max(
-        _AMOUNT / amount, 1.5 * _FREQUENCIES / frequencies, (fit.error / fit.value / _LOOSEST) ** (1 / ERROR_POWER)
+        _MIN_TOTAL_SAMPLES / amount,
+        1.5 * _MIN_FREQUENCIES / frequencies,
+        (fit.error / fit.value / _MAX_RELATIVE_ERROR) ** (1 / ERROR_POWER),
     )
     slower = f"{longer(3)} at the least"
     of_length = [
@@ -158,11 +167,16 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         ),
         at_most("running integral's distance from the fit", _misfit(fit), 3, f"the integral has not settled; {slower}"),
         at_least(
-            "frequencies in the fit", frequencies, _FREQUENCIES, f"the run spans few decay times; {longer(factor)}"
+            "frequencies in the fit", frequencies, _MIN_FREQUENCIES, f"the run spans few decay times; {longer(factor)}"
         ),
-        at_least("samples in all components", amount, _AMOUNT, f"too few samples; {longer(factor)}"),
+        at_least("samples in all components", amount, _MIN_TOTAL_SAMPLES, f"too few samples; {longer(factor)}"),
         # An error bar that is wide itself has most likely seen only the beginning of a slow decay.
-        at_most("relative error", fit.error / fit.value, _LOOSEST, f"the value is too uncertain; {longer(factor)}"),
+        at_most(
+            "relative error",
+            fit.error / fit.value,
+            _MAX_RELATIVE_ERROR,
+            f"the value is too uncertain; {longer(factor)}",
+        ),
     ]
     of_flux = [
         # The ends of a series leak this much into every frequency, even if its true spectrum is zero there.
@@ -197,6 +211,7 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
 
 
 def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, tail: bool) -> dict[str, Quantity]:
+    """Return the integral of each component on its own, under the names x, y and z."""
     found = [
         integrate([flux.along([i]) for flux in fluxes], factors, spacing, False, tail) for i in range(fluxes[0].width)
     ]
@@ -204,7 +219,7 @@ def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, ta
 
 
 def _rise(band: PowerSpectrum) -> float:
-    """In standard errors: how far the lowest few frequencies stand above those that are up to four times higher."""
+    """Return by how many standard errors the lowest few frequencies exceed those up to four times higher."""
     logs, variance = logarithms(band)
     weights, sums, harmonic = np.cumsum(1 / variance), np.cumsum(logs / variance), band.frequency / band.frequency[0]
     low = np.flatnonzero(harmonic[:-1] <= 9)
@@ -216,7 +231,10 @@ def _rise(band: PowerSpectrum) -> float:
 
 
 def _misfit(fit: Fit) -> float:
-    """In standard errors, at the worst lag. The mean spectrum up to f is the running integral, tapered, up to 1/2f."""
+    """Return the running integral's distance from the fit at the worst lag, in standard errors.
+
+    The mean spectrum up to f is the running integral, tapered, up to 1/2f.
+    """
     dof = np.cumsum(fit.band.dof)
     ratio = np.cumsum(fit.band.dof * fit.band.amplitude / fit.curve) / dof
     # The cube root of χ² is close to normal. No model is right to better than a few per cent.
@@ -225,6 +243,7 @@ def _misfit(fit: Fit) -> float:
 
 
 def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: float) -> Check:
+    """Return the check that each component's mean is zero, within the error that the `integral` implies."""
     scores = np.abs(np.concatenate([mean * len(rows) ** 0.5 for mean, rows in zip(means, replicas, strict=True)]))
     return at_most(
         MEAN_CHECK,
@@ -236,7 +255,7 @@ def _mean_check(means: Sequence[Floats], replicas: Sequence[Floats], integral: f
 
 
 def _curves(spectrum: PowerSpectrum, fit: Fit, length: int, scale: float, interval: float) -> SpectrumCurves:
-    """What a plot needs, with few points."""
+    """Return the points that a picture needs, thinned to few."""
     harmonic = np.rint(spectrum.frequency * length).astype(int)
     weights = np.bincount(harmonic, spectrum.dof)
     known = np.flatnonzero(weights)
@@ -258,6 +277,7 @@ def _curves(spectrum: PowerSpectrum, fit: Fit, length: int, scale: float, interv
 
 
 def integral_report(fluxes: Sequence[Flux], spacing: float, prefactor: float, mean: str, tail: bool) -> Report:
+    """Return the report on a bare integral, which has no units, after checking the user's arguments."""
     zero_mean = check_choice("mean", mean, MEANS) == "keep"
     check_number("timestep", spacing, positive=True)
     factors = [check_number("prefactor", prefactor, positive=True)] * len(fluxes)
@@ -273,7 +293,7 @@ def green_kubo(
     tail: bool = True,
     currents: Sequence[ArrayLike] = (),
 ) -> Estimate:
-    """prefactor·∫₀^∞ ⟨x(0)x(t)⟩dt with its standard error, from an array of the shape (samples, components).
+    """Return prefactor·∫₀^∞ ⟨x(0)x(t)⟩dt with its standard error, from an array of (samples, components).
 
     Each component is an independent estimate, and `timestep` is the time between two samples. With `mean` "keep",
     a mean that is not zero fails a check; with "subtract", it is removed without a word. `tail` allows for a slow

@@ -13,14 +13,16 @@ from lmpcorr.core.estimation.report import Report
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """A symmetric matrix of Green-Kubo integrals, with its errors."""
+
     value: Floats
     #: Independent changes of it, each by one standard error.
     perturbations: Sequence[Floats]
-    #: Those of the diagonal, in the basis in which it was fitted.
+    #: The fits of the diagonal, in the basis in which it was fitted.
     fits: Sequence[Report]
 
     def derived(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        """A function of it, and its errors to first order."""
+        """Return a function of the matrix, and its errors to first order."""
         with np.errstate(all="ignore"):
             slopes = [
                 function(self.value + 1e-4 * change) - function(self.value - 1e-4 * change)
@@ -30,7 +32,7 @@ class Matrix:
 
 
 def fit_matrix(runs: Sequence[Floats], fit: Callable[[Floats], Report]) -> Matrix:
-    """For currents of the shape (rows, currents, directions). `fit` gives the integral of one combination of them.
+    """Return the matrix for each run's (rows, currents, directions). `fit` integrates one combination of currents.
 
     A cross term may be negative, so it is a difference of two fits. They are made in a basis in which the currents
     are nearly uncorrelated at low frequencies, where the entries' errors are independent.
@@ -53,7 +55,7 @@ def fit_matrix(runs: Sequence[Floats], fit: Callable[[Floats], Report]) -> Matri
 
 
 def maxwell_stefan(onsager: Floats, fractions: Floats) -> Floats:
-    """The diffusivities of all pairs of species, from their Onsager matrix and mole fractions; nan on the diagonal."""
+    """Return the diffusivities of all pairs, from the Onsager matrix and mole fractions; nan on the diagonal."""
     x, ratios = fractions[:-1], onsager / fractions
     differences = ratios[:, :-1] - ratios[:, -1:]
     delta = differences[:-1] - np.outer(x, differences.sum(axis=0))

@@ -31,14 +31,16 @@ def _lorentzian(ratio: Floats) -> Floats:
 
 
 def _cusp(ratio: Floats) -> Floats:
-    """Close to the spectrum of (1 + t)^(−3/2)."""
+    """Return a shape that is close to the spectrum of (1 + t)^(−3/2)."""
     return 1 / (1 + ratio**0.5 + ratio + 0.3 * ratio**2)
 
 
 @dataclass(frozen=True)
-class _Kind:
+class _SlowFamily:
+    """A family of slow parts: its shape over frequency/corner, and its prior probability."""
+
     shape: Callable[[Floats], Floats]
-    chance: float
+    probability: float
     #: Its height at zero, over that of the plateau.
     sizes: Floats
     #: The range of log(corner/edge), and the power of the corner that the prior goes with.
@@ -46,15 +48,17 @@ class _Kind:
     power: float
 
 
-_KINDS = (
-    _Kind(_lorentzian, 0.155, np.geomspace(0.15, 4.2, 10), (-0.5, -math.inf), 0.5),
-    _Kind(_cusp, 0.155, np.geomspace(0.3, 9, 10), (0.5, -3), 0),
-    _Kind(_lorentzian, 0.18, -np.array([0.15, 0.25, 0.4, 0.55, 0.7]), (-0.5, -4), 1.2),
+_SLOW_FAMILIES = (
+    _SlowFamily(_lorentzian, 0.155, np.geomspace(0.15, 4.2, 10), (-0.5, -math.inf), 0.5),
+    _SlowFamily(_cusp, 0.155, np.geomspace(0.3, 9, 10), (0.5, -3), 0),
+    _SlowFamily(_lorentzian, 0.18, -np.array([0.15, 0.25, 0.4, 0.55, 0.7]), (-0.5, -4), 1.2),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A spectrum's value at zero frequency, with its standard error."""
+
     value: float
     error: float
     #: The bins of the band, and the fit at their frequencies.
@@ -63,7 +67,7 @@ class Fit:
 
 
 def logarithms(bins: PowerSpectrum) -> tuple[Floats, Floats]:
-    """An unbiased estimate of log S in each bin, and its variance."""
+    """Return an unbiased estimate of log S in each bin, and its variance."""
     from scipy.special import digamma, polygamma
 
     half = bins.dof / 2
@@ -71,6 +75,7 @@ def logarithms(bins: PowerSpectrum) -> tuple[Floats, Floats]:
 
 
 def _band(bins: PowerSpectrum) -> PowerSpectrum:
+    """Return the lowest bins, up to where the spectrum leaves its level."""
     logs, variance = logarithms(bins)
     level = np.cumsum(logs / variance) / np.cumsum(1 / variance)
     first = max(8, int(np.searchsorted(bins.frequency, _NARROWEST * bins.frequency[0])))
@@ -82,19 +87,25 @@ def _band(bins: PowerSpectrum) -> PowerSpectrum:
 
 
 def _slow_parts(ratio: Floats, tail: bool) -> Iterator[tuple[Floats, Floats]]:
-    """Each candidate's change of log S from zero to the frequencies, which are over the edge's; and its prior."""
-    yield np.zeros((1, len(ratio))), np.array([1 - sum(kind.chance for kind in _KINDS)])
-    for kind in _KINDS if tail else ():
+    """Yield each family's changes of log S from zero frequency, (candidates, frequencies), and their priors.
+
+    `ratio` has the frequencies divided by that of the band's edge.
+    """
+    yield np.zeros((1, len(ratio))), np.array([1 - sum(family.probability for family in _SLOW_FAMILIES)])
+    for family in _SLOW_FAMILIES if tail else ():
         # Of a corner below the lowest few frequencies the data say nothing.
-        corners = np.arange(kind.corners[0], max(kind.corners[1], math.log(ratio[0]) + 1) - 0.01, -0.5)
+        corners = np.arange(family.corners[0], max(family.corners[1], math.log(ratio[0]) + 1) - 0.01, -0.5)
         if len(corners):
-            shapes, sizes = kind.shape(ratio / np.exp(corners)[:, None, None]), kind.sizes[:, None]
-            prior = np.repeat(np.exp(kind.power * corners), len(sizes))
-            yield np.log((1 + sizes * shapes) / (1 + sizes)).reshape(-1, len(ratio)), kind.chance * prior / prior.sum()
+            shapes, sizes = family.shape(ratio / np.exp(corners)[:, None, None]), family.sizes[:, None]
+            prior = np.repeat(np.exp(family.power * corners), len(sizes))
+            yield (
+                np.log((1 + sizes * shapes) / (1 + sizes)).reshape(-1, len(ratio)),
+                family.probability * prior / prior.sum(),
+            )
 
 
 def fit_plateau(spectrum: PowerSpectrum, tail: bool = True) -> Fit:
-    """Without `tail` there is no slow part."""
+    """Return the spectrum's value at zero frequency. Without `tail`, no slow part is allowed for."""
     band = _band(binned(spectrum))
     (logs, variance), ratio = logarithms(band), band.frequency / band.frequency[-1]
     powers = _CURVATURE * ratio[:, None] ** [2, 4, 6]

@@ -15,11 +15,12 @@ _NOISE = 2
 
 
 def relaxation_sums(nlen: int, width: int) -> ProductSums:
+    """Return empty sums for the autocorrelation of `width` components, with `nlen` lags in each level."""
     return ProductSums(LagGrid(nlen, ncorr=30), width, pairs_of("auto", width))
 
 
 def scatter(estimates: Floats, weights: Floats) -> Floats:
-    """The standard error of the mean of each row, pooled with the rows nearby, as there are few in one."""
+    """Return the standard error of each row's weighted mean, pooled with the rows nearby, as one has few values."""
     count, shares = estimates.shape[1], weights / weights.sum()
     if count < 2:
         return np.full(len(estimates), np.nan)
@@ -29,6 +30,8 @@ def scatter(estimates: Floats, weights: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
+    """The autocorrelation of each component of a flux, on the multiple-tau lags."""
+
     #: In samples: the lags that are at most an eighth of the run.
     lag: Floats
     #: Of the shape (lags, components): independent estimates, and the number of samples behind each.
@@ -37,22 +40,25 @@ class Relaxation:
 
     @classmethod
     def of(cls, sums: ProductSums) -> "Relaxation":
+        """Return the function that these sums hold."""
         kept = (sums.count > 0) & (8 * sums.grid.lag <= sums.count[0])
         values = sums.sums[kept] / sums.count[kept, None]
         return cls(sums.grid.lag[kept].astype(float), values, np.full(values.shape[1], float(sums.count[0])))
 
     @classmethod
     def pooled(cls, runs: Sequence["Relaxation"], factors: Sequence[float]) -> "Relaxation":
+        """Return the components of all runs side by side, each times its run's factor, on the lags that all have."""
         n = min(len(run.lag) for run in runs)
         values = np.hstack([run.values[:n] * factor for run, factor in zip(runs, factors, strict=True)])
         return cls(runs[0].lag[:n], values, np.concatenate([run.weights for run in runs]))
 
     @property
     def mean(self) -> Floats:
+        """The weighted mean over the components, (lags,)."""
         return self.values @ self.weights / self.weights.sum()
 
     def end(self) -> float:
-        """The lag at which it sinks into the noise, or else half the last."""
+        """Return the lag at which the function sinks into the noise, or else half the last."""
         # A slow part that is all noise may carry a vibration, which then shows in the differences alone.
         drops = np.diff(self.values, axis=0, append=self.values[-1:])
         loud = np.cumsum(
@@ -67,7 +73,7 @@ class Relaxation:
         return max(min(float(self.lag[quiet[0]]) if len(quiet) else np.inf, self.lag[-1] / 2), 1.0)
 
     def response(self, omega: Floats, cycles: Floats | float) -> np.ndarray:
-        """−∫ C′(t)·exp(iωt) dt of each component, for ω in radians for each sample.
+        """Return −∫ C′(t)·exp(iωt) dt, (frequencies, components), for ω in radians for each sample.
 
         C is linear between the lags, and fades out beyond `end`. Each frequency sees about `cycles` of its periods:
         later lags are too far apart for it, and would add only noise.

@@ -23,7 +23,7 @@ STEADINESS = tuple(f"relative {name} {what}" for name in _TOLERANCES for what in
 
 
 def steadiness(temperatures: Floats, volumes: Floats) -> list[Check]:
-    """Checks on 16 blocks of time: for a trend above 2%, and for a range above 10%, beyond their noise."""
+    """Return checks on 16 blocks of time: for a trend above 2%, and for a range above 10%, beyond their noise."""
     checks = []
     for name, series in (("temperature", temperatures), ("volume", volumes)):
         if len(series) < 16 or not series.mean() > 0:
@@ -75,11 +75,11 @@ class Replica:
     data: Flux | Blocks
     #: Further settings that replicas must share, such as the number of atoms.
     setup: State = field(default_factory=dict)
-    #: Those that the run has made on itself.
+    #: The checks that the run has made on itself.
     checks: Sequence[Check] = ()
     #: The mean temperature of the run, even if another is used.
     measured: float = math.nan
-    #: For diffusion: of the bodies, along one direction.
+    #: For diffusion: the bodies' mean squared velocity along one direction.
     mean_square_speed: float = math.nan
     species: Sequence[Species] | None = None
     #: How the flux was built.
@@ -97,11 +97,13 @@ class Replica:
     flux_given: bool = False
     #: For a mixture whose currents are to be taken against some of its species: 1 for each of those, and else 0.
     frame: Sequence[int] | None = None
-    #: From a fix; the series of early releases lack it.
+    #: The course of the temperature and the volume, from a fix. The series of early releases lack it.
     trace: StateTrace | None = None
 
 
 def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
+    """Raise an InputError unless the replicas have the same settings and nearly the same state point."""
+
     def settings(replica: Replica) -> State:
         found = {name: getattr(replica, name) for name in ("property", "units", "dimension")} | replica.setup
         width, currents = (replica.data.width, replica.data.currents) if isinstance(replica.data, Flux) else (0, 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 
-#: Of a bin, in the logarithm of the frequency.
+#: The width of a bin, in the logarithm of the frequency.
 _WIDTH = 0.25
 #: A combination of currents with less than this part of their variance is rounding, as when momentum is conserved.
 _NULL = 1e-6
@@ -27,7 +27,7 @@ class PowerSpectrum:
 
 
 def periodogram(replicas: Sequence[Floats]) -> PowerSpectrum:
-    """Of runs of the shape (rows, components). Zero frequency is left out, as a mean would spoil it."""
+    """Return the spectrum of runs (rows, components). Zero frequency is left out, as a mean would spoil it."""
     points = []
     for rows in replicas:
         n, width = rows.shape
@@ -42,7 +42,7 @@ def periodogram(replicas: Sequence[Floats]) -> PowerSpectrum:
 
 
 def complement(replicas: Sequence[Floats], currents: Sequence[Floats]) -> PowerSpectrum:
-    """The spectrum of what the currents, of the shape (rows, currents, components), do not explain of the runs.
+    """Return the spectrum of what the currents, (rows, currents, components), do not explain of the runs.
 
     At each frequency that is the Schur complement of the cross-spectrum (Bertossa et al., Phys. Rev. Lett. 122,
     255901). Components, runs and a few neighbouring frequencies are pooled before it is taken.
@@ -73,11 +73,13 @@ def complement(replicas: Sequence[Floats], currents: Sequence[Floats]) -> PowerS
 
 
 def bin_starts(frequency: Floats) -> np.ndarray:
+    """Return the index of each bin's first frequency."""
     bins = np.floor(np.log(frequency / frequency[0]) / _WIDTH + 1e-9)
     return np.flatnonzero(np.diff(bins, prepend=-1))
 
 
 def binned(spectrum: PowerSpectrum) -> PowerSpectrum:
+    """Return the spectrum averaged in bins, with the degrees of freedom as weights."""
     starts = bin_starts(spectrum.frequency)
     dof = np.add.reduceat(spectrum.dof, starts)
     frequency, amplitude = (
