@@ -13,6 +13,7 @@ from lmpcorr.core.average import Mean
 from lmpcorr.core.correlation.multitau import MultiTauCorrelation
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
 from lmpcorr.core.estimation.estimate import Estimate
+from lmpcorr.core.lammps_names import check_group
 from lmpcorr.core.records import Correlation, Values
 from lmpcorr.errors import InputError, choices, prefixed
 from lmpcorr.fixes import STYLES
@@ -244,7 +245,7 @@ class Driver:
             check_choice("style", style, list(STYLES))
             if not host.lammps.setting("box_exist"):
                 raise InputError("there is no simulation box yet; define the fix after create_box or read_data")
-            check_choice("group", group, [name for name in host.groups() if not name.startswith("lmpcorr_")])
+            check_group(group, host.groups())
             if (earlier := host.fixes().get(id)) not in (None, style):
                 raise InputError(f"this ID has the style {earlier}, not {style}; unfix it first, or take another")
             fix: ScheduledFix[Any] = ScheduledFix(host, id, group, STYLES[style], arguments)

@@ -37,6 +37,11 @@ class Snapshot:
     periodic: np.ndarray
 
 
+def position_keys(positions: Floats) -> Floats:
+    """Return one number for each atom's position, which changes if the atom moves."""
+    return positions @ [1, math.e, math.pi]
+
+
 def kinetic_energy_of_centres(
     snapshot: Snapshot, keys: Ints, moving: np.ndarray, processes: Processes, least: int = 4
 ) -> float | None:
@@ -94,7 +99,7 @@ class SetupMonitor:
         self._walls = "".join(axis for axis, ok in zip("xyz"[:dimension], snapshot.periodic, strict=False) if not ok)
         self.compare_makeup(snapshot)
         # A wall that no fix integrates may keep its velocities, and one that a barostat drags along has none.
-        before, self._position_keys = self._position_keys, snapshot.positions @ [1, math.e, math.pi]
+        before, self._position_keys = self._position_keys, position_keys(snapshot.positions)
         self.moving = ~np.isin(self._position_keys, before)
         if snapshot.velocities is not None and self._count > 1:
             self.moving &= snapshot.velocities.any(axis=1)

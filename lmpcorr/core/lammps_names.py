@@ -1,6 +1,9 @@
 """The names of LAMMPS's values, and of the computes and variables that a fix makes for itself."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from lmpcorr.core.arrays import check_choice
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,8 @@ class Value:
 def helper_id(id: str, role: str) -> str:
     """Return the ID of the compute, fix or variable that has this role for the fix `id`."""
     return f"lmpcorr_{id}_{role}"
+
+
+def check_group(name: str, groups: Iterable[str]) -> str:
+    """Return `name`, which must be one of the script's `groups`, and none that lmpcorr has made for itself."""
+    return check_choice("group", name, [each for each in groups if not each.startswith("lmpcorr_")])

@@ -9,8 +9,8 @@ import numpy as np
 from lmpcorr.analysis.base import Analysis, Past, Population
 from lmpcorr.analysis.blocks import BlockMaker
 from lmpcorr.analysis.unwrapping import NO_IMAGES, Unwrapper
-from lmpcorr.core.arrays import Floats, Ints, State, check_choice
-from lmpcorr.core.lammps_names import Value, helper_id
+from lmpcorr.core.arrays import Floats, Ints, State
+from lmpcorr.core.lammps_names import Value, check_group, helper_id
 from lmpcorr.errors import InputError, RunError, size_text
 from lmpcorr.host.atoms import Box, Members
 from lmpcorr.host.homes import Shift
@@ -43,7 +43,7 @@ class Following:
         if frame:
             if drift:
                 raise InputError(f"frame {frame} takes the place of drift {drift}; give one of them")
-            check_choice("group", frame, [name for name in fix.host.groups() if not name.startswith("lmpcorr_")])
+            check_group(frame, fix.host.groups())
             Members(fix.host, frame)
         following = cls(per, "subtract") if frame == fix.group else cls(per, drift, frame)
         arguments.settings.pop("frame", None)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lmpcorr.core.arrays import Floats, Ints, check_choice
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.estimation.sections import Species
+from lmpcorr.core.lammps_names import check_group
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms, Box
 from lmpcorr.host.molecules import Molecules, find_molecules
@@ -129,7 +130,7 @@ def _labels_of(fix: Fix[Any], inside: np.ndarray, names: Sequence[str]) -> Ints:
     """Return each local atom's species: its group's place in `names` from 1, one more for the rest, 0 outside."""
     groups, atoms, labels = fix.host.groups(), Atoms(fix.lammps), np.zeros(len(inside), np.int64)
     for label, name in enumerate(names, 1):
-        group = groups[check_choice("group", name, [each for each in groups if not each.startswith("lmpcorr_")])]
+        group = groups[check_group(name, groups)]
         members = atoms.within(group.bit) & inside
         if group.dynamic or not fix.ranks.any(bool(members.any())):
             raise InputError(f"species: group {name} is dynamic, or has no atoms in {fix.group}; name static groups")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lmpcorr.analysis.setup import position_keys
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
@@ -128,8 +129,7 @@ class StatePoint(Part):
                 self._sums[name] = self._sums.get(name, 0) + weight * terms
 
     def _position_keys(self) -> Floats:
-        """Return one number for each local atom's position, which changes if the atom moves."""
-        return Atoms(self._lammps)["x"] @ [1, math.e, math.pi]
+        return position_keys(Atoms(self._lammps)["x"])
 
     def begin(self, step: int, gap: bool) -> None:
         if not self._fix.host.replays or not self.count:
