@@ -8,12 +8,12 @@ from lmpcorr.cli.files import Parser, Remarks
 from lmpcorr.core.records import Correlation
 from lmpcorr.core.units import units_of
 from lmpcorr.formats.correlation import ROW_TITLE, even_block, even_header
-from lmpcorr.formats.trajectory.frame import number_in
+from lmpcorr.formats.reading.cells import number_in
 from lmpcorr.offline.arguments import check_output
 from lmpcorr.offline.trajectory import Trajectory, trajectory
 from lmpcorr.offline.trajectory_options import Options
 
-#: With these digits a number comes back to rounding.
+#: The format of the numbers, with enough digits that they are read back the same but for rounding.
 NUMBER = "%.15g"
 
 

@@ -19,7 +19,7 @@ _DIGEST = hashlib.sha256().digest_size
 
 
 def pack(state: State) -> bytes:
-    """A line of JSON, then the bytes of the arrays that it names."""
+    """Return a state as a line of JSON, followed by the bytes of the arrays that it names."""
     arrays: list[bytes] = []
 
     def placeholder(value: Any) -> Any:
@@ -33,6 +33,7 @@ def pack(state: State) -> bytes:
 
 
 def unpack(data: bytes) -> State:
+    """Return the state that `pack` has made these bytes of."""
     line, _, rest = data.partition(b"\n")
     offset = 0
 
@@ -56,7 +57,7 @@ def parts_of_version_1(state: State, names: Iterable[str]) -> dict[str, State]:
 
 
 def pieces(step: int, state: State, histories: Iterable[bytes]) -> Iterator[bytes]:
-    """A whole checkpoint, a piece at a time."""
+    """Yield a whole checkpoint in pieces: its head, the state, the histories and the checksum."""
     packed = pack(state)
     head = b"%s%d\nstep %d state %d\n" % (_MAGIC, VERSION, step, len(packed))
     digest = hashlib.sha256()
@@ -72,7 +73,7 @@ def _damaged(cause: str) -> InputError:
 
 
 def read_head(file: BinaryIO) -> tuple[int, int]:
-    """The step, and the size of the packed state. Nothing is verified yet."""
+    """Return the step, and the size of the packed state. Nothing is verified yet."""
     file.seek(0)
     if not (first := re.fullmatch(_MAGIC + rb"(\d+)\n", line := file.readline(64))):
         if line.startswith(_MAGIC) or _MAGIC.startswith(line):
@@ -88,6 +89,7 @@ def read_head(file: BinaryIO) -> tuple[int, int]:
 
 
 def verify(file: BinaryIO) -> None:
+    """Raise unless the file's last bytes are the SHA-256 of all before them."""
     left, digest = file.seek(0, 2) - _DIGEST, hashlib.sha256()
     file.seek(0)
     while left > 0 and (piece := file.read(min(left, 2**20))):
@@ -98,5 +100,5 @@ def verify(file: BinaryIO) -> None:
 
 
 def read_state(file: BinaryIO) -> bytes:
-    """The packed state. The file is left at the first history."""
+    """Return the packed state. The file is left at the first history."""
     return file.read(read_head(file)[1])

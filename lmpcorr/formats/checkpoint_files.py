@@ -10,7 +10,10 @@ from lmpcorr.formats.output import check_writable, explained, replacing
 
 
 class CheckpointFiles:
-    """A file for each step if the name has a `*`, and else FILE and FILE.prev. For one rank to use."""
+    """The files of a checkpoint: one for each step if the name has a `*`, and else FILE and FILE.prev.
+
+    It is for one rank to use.
+    """
 
     def __init__(self, pattern: str) -> None:
         self.pattern = pattern
@@ -19,18 +22,22 @@ class CheckpointFiles:
         self._held: int | None = -1
 
     def paths(self, step: int) -> list[str]:
-        """Where the checkpoint of this step may be. It is written to the first."""
+        """Return where the checkpoint of this step may be. It is written to the first."""
         if "*" in self._name:
             return [os.path.join(self._folder, self._name.replace("*", str(step), 1))]
         return [self.pattern, f"{self.pattern}.prev"]
 
     def check(self) -> None:
+        """Raise unless the checkpoint can be written."""
         if os.path.exists(self.pattern) and not os.path.isfile(self.pattern):
             raise InputError(f"the checkpoint {self.pattern} is not a regular file; name one")
         check_writable(self.paths(0)[0])
 
     def find(self, step: int) -> tuple[str | None, list[int], str | None]:
-        """The sound checkpoint of this step; else the steps of the others; and what is wrong with any."""
+        """Return the path of this step's intact checkpoint, the steps of the others, and the first fault found.
+
+        The path is None if there is no such checkpoint, and only then are the steps listed.
+        """
         steps, fault = [], None
         for path in filter(os.path.exists, paths := self.paths(step)):
             try:
@@ -51,12 +58,13 @@ class CheckpointFiles:
         return None, sorted(set(steps)), fault
 
     def step_of(self, path: str) -> int | None:
-        """The step that stands for the `*` in this path, if the path has the form of these files."""
+        """Return the step that stands for the `*` in this path, if the path has the form of these files."""
         before, after = map(re.escape, self._name.split("*", 1))
         match = re.fullmatch(f"{re.escape(os.path.join(self._folder, ''))}{before}([0-9]+){after}", path)
         return int(match[1]) if match else None
 
     def write(self, step: int, pieces: Iterable[bytes]) -> None:
+        """Write a checkpoint whole or not at all, and keep the one before as FILE.prev if the name has no `*`."""
         path, *previous = self.paths(step)
         with replacing(path) as file:
             file.writelines(pieces)

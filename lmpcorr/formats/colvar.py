@@ -10,7 +10,7 @@ _NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 
 
 def bound(word: str) -> float:
-    """A number, or a multiple of π such as -pi, 2pi or pi/2."""
+    """Return the value of a periodic bound: a number, or a multiple of π such as -pi, 2pi or pi/2."""
     match = re.fullmatch(rf"([-+]?)({_NUMBER})?(\*?pi)?(?:/([1-9][0-9]{{0,9}}))?", word.strip().lower())
     if not match or not (match[2] or match[3]):
         raise InputError(f"'{word.strip()}' is not a periodic bound; write a number, or one like -pi or 2pi")
@@ -18,6 +18,7 @@ def bound(word: str) -> float:
 
 
 def colvar_header(clock: str, names: Sequence[str], periodic: Mapping[int, tuple[float, float]]) -> str:
+    """Return the FIELDS line, and the SET lines of the `periodic` columns, which are indices into `names`."""
     names = ["_".join(name.split()) for name in names]
     lines = [" ".join(["#! FIELDS", clock, *names])]
     for column, bounds in sorted(periodic.items()):

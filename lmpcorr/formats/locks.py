@@ -70,6 +70,7 @@ def _is_on_one_node(folder: str) -> bool:
 
 
 def _release(descriptor: int, lock_file: str | None, owner: int) -> None:
+    """Lift a lock. Only the process `owner` removes the lock file, not a fork of it."""
     if lock_file and owner == os.getpid():
         with suppress(OSError):
             os.remove(lock_file)
@@ -97,5 +98,6 @@ class OutputLock:
             self._end.atexit = False
 
     def release(self) -> None:
+        """Give up the lock."""
         if self._end:
             self._end()

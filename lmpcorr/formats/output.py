@@ -16,19 +16,20 @@ _NUMBER_FORMAT = re.compile(r" ?%[-+ 0#]*\d{0,2}(\.\d{0,2})?l?[eEfFgG]")
 
 
 def number_format(text: str) -> str:
-    """`text`, checked to be the C format of one floating-point number."""
+    """Return `text` as a format for Python's %, once it is sure to be the C format of one floating-point number."""
     if not _NUMBER_FORMAT.fullmatch(text):
         raise InputError(f"format '{text}' is not the format of one number; use one like %g, %.15g or %14.6e")
     return text.lstrip().replace("l", "")
 
 
 def rows_text(table: Floats, formats: Sequence[str], end: str = "\n") -> str:
-    """A line for each row, with one format for each column."""
+    """Return a line for each row, with one format for each column."""
     return (" ".join(formats) + end) * len(table) % tuple(table.ravel().tolist())
 
 
 @contextmanager
 def explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
+    """Turn an OSError inside the block into an error of `kind` that says "cannot VERB PATH", and the remedy."""
     try:
         yield
     except OSError as error:
@@ -39,7 +40,7 @@ def explained(path: str, kind: type[LmpcorrError], verb: str) -> Iterator[None]:
 
 
 def is_stream(path: str) -> bool:
-    """Whether `path` is a device or a pipe, which can be written to but not replaced or cut."""
+    """Return whether `path` is a device or a pipe, which can be written to but not replaced or cut."""
     return path.startswith(("/dev/std", "/dev/fd/")) or (
         os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     )
@@ -81,7 +82,7 @@ def check_writable(path: str) -> None:
 
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` in one step, once it is complete."""
+    """Yield a file that takes the place of `path` in one step, once it is complete."""
     with explained(path, RunError, "write"):
         if is_stream(path):
             with open(path, "ab") as file:
@@ -96,10 +97,12 @@ def replacing(path: str) -> Iterator[BinaryIO]:
 
 
 def encode(text: str) -> bytes:
+    """Return text as UTF-8, with the bytes that could not be decoded as they were."""
     return text.encode(errors="surrogateescape")
 
 
 def replace(path: str, text: str) -> None:
+    """Make `text` the content of `path`, in one step."""
     with replacing(path) as file:
         file.write(encode(text))
 
@@ -128,10 +131,11 @@ class BlockFile:
         self.path, self.header, self._opening, self._overwrite = path, header, opening, overwrite
 
     def begin(self) -> None:
+        """Start the file anew, with its header alone."""
         replace(self.path, self.header)
 
     def set_aside(self, step: int) -> bool:
-        """Rename the file to FILE.old if it is such a file, and begins before `step`."""
+        """Rename the file to FILE.old if it has blocks and the first is before `step`. Return whether it was."""
         if is_stream(self.path) or not os.path.isfile(self.path):
             return False
         with explained(self.path, RunError, "write"), open(self.path, "rb") as file:
@@ -155,6 +159,7 @@ class BlockFile:
         return self.begin()
 
     def _end_of(self, file: BinaryIO, start: int, step: int) -> int:
+        """Return the offset at which the blocks up to `step` end. The first begins at `start`."""
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
             # A kill may have cut the last line short.
             end, opening = text.rfind(b"\n") + 1, re.compile(b"\n" + self._opening)
@@ -165,6 +170,7 @@ class BlockFile:
             return end
 
     def write(self, block: str) -> None:
+        """Append a block, or with `overwrite` replace the one that is there."""
         if self._overwrite:
             replace(self.path, self.header + block)
         else:

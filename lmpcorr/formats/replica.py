@@ -63,6 +63,7 @@ def replica_of(table: Table) -> Replica | None:
 
 
 def _settings(text: str) -> State:
+    """Return the settings in the JSON of the first line."""
     try:
         settings = json.JSONDecoder().raw_decode(text.strip())[0]
     except (ValueError, RecursionError):
@@ -73,6 +74,7 @@ def _settings(text: str) -> State:
 
 
 def _replica(settings: State, table: Table) -> Replica:
+    """Return the replica of these settings and rows, once they agree with each other."""
     if (rows := _SCHEMA.value(int, settings.pop("rows"), "rows")) != len(table.data):
         raise InputError(f"this series has {len(table.data)} of its {rows} rows; copy it again")
     spacing = _SCHEMA.value(float, settings["spacing"], "spacing")
@@ -92,6 +94,7 @@ def _replica(settings: State, table: Table) -> Replica:
 
 
 def _flux(entries: object, table: Table) -> Flux:
+    """Return the flux of the entries under `flux` and the table's rows."""
     flux = _SCHEMA.record(Flux, entries, "flux", rows=table.data[:, 1:])
     named = sum(name.startswith("current") for name in table.names)
     fits = named == flux.currents * flux.width or table.names[0] != "time"

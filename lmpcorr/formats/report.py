@@ -17,19 +17,19 @@ _REQUIRED = ("property", "value", "error", "unit", "checks")
 _SCHEMA = Schema(RULES, allows_unknown=True, null_is_nan=True)
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no nan."""
+def _without_nan(value: Any) -> Any:
+    """Return plain data with None in place of each number that is not finite, as JSON has no nan."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_strict, value))
+        return list(map(_without_nan, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def report_json(report: Report) -> str:
-    """A line for each entry and for each check."""
+    """Return a report as JSON, with a line for each entry and for each check."""
     lines = []
-    for key, value in _strict({"format": FORMAT, "version": VERSION} | report.as_dict()).items():
+    for key, value in _without_nan({"format": FORMAT, "version": VERSION} | report.as_dict()).items():
         text = json.dumps(value)
         if key == "checks":
             text = "[\n" + ",\n".join(f"    {json.dumps(check)}" for check in value) + "\n  ]"
@@ -38,6 +38,7 @@ def report_json(report: Report) -> str:
 
 
 def is_report(content: Content) -> bool:
+    """Return whether a file begins as a JSON object does."""
     return content.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{")
 
 
@@ -59,6 +60,7 @@ def read_report(content: Content) -> Report:
 
 
 def _report(entries: State) -> Report:
+    """Return the report of these entries, once none is missing or at odds with the others."""
     for name in _REQUIRED:
         require(name in entries, f"{name} is missing")
     report = Report.of_dict(entries, _SCHEMA)

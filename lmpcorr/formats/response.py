@@ -12,7 +12,7 @@ UNSURE = "not converged"
 
 
 def response_text(blocks: Mapping[str, Mapping[str, Floats]], converged: bool) -> str:
-    """A block for each title, with its columns by name."""
+    """Return the file's text, with a block for each title in `blocks`, whose columns are given by name."""
     verdict = "" if converged else f", {UNSURE}"
     if not blocks:
         return f"{TITLE}{VERSION}: there are too few samples yet\n"

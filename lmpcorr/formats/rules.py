@@ -38,6 +38,7 @@ _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": opera
 
 
 def _positive(record: object, *names: str) -> None:
+    """Require of each that it is above 0, and of a physical size."""
     for name in names:
         value = getattr(record, name)
         require(1 / _EXTREME < value < _EXTREME, f"{name} is {value:g}, not from {1 / _EXTREME:g} to {_EXTREME:g}")
@@ -56,10 +57,12 @@ def _same_length(record: object, first: str, second: str) -> None:
 
 
 def _counts(name: str, counts: Floats) -> None:
+    """Require whole numbers from 1 on."""
     require(((counts >= 1) & (counts < 2**63) & (counts == np.rint(counts))).all(), f"{name} are not all counts")
 
 
 def _lags(lag: Floats) -> None:
+    """Require whole lags that rise, and begin with 0 and 1."""
     require(lag.ndim == 1 and lag[:2].tolist() == [0, 1][: len(lag)], "the lags do not begin with 0 and 1 spacing")
     _counts("the lags", lag[1:])
     require((np.diff(lag) > 0).all(), "the lags do not rise")
@@ -186,6 +189,7 @@ def _replica(replica: Replica) -> None:
 
 
 def _shares(record: object, *names: str) -> None:
+    """Require of each that it is a share of 1, with some room for noise."""
     for name in names:
         require(all(-0.5 <= each <= 1.001 for each in np.ravel(getattr(record, name))), f"{name} is no share of 1")
 
@@ -228,6 +232,7 @@ def _report(report: Report) -> None:
     require(all(length == len(species) for length in lengths), "the matrices do not fit the species")
 
 
+#: For each kind of record, the function that raises a DamageError unless it is consistent.
 RULES: dict[type, Callable[[Any], None]] = {
     Author: lambda author: _not_negative(author, "step"),
     Blocks: _blocks,

@@ -9,6 +9,7 @@ TITLE = "# Vibrational density of states"
 
 
 def spectrum_text(source: str, vacf: VelocityCorrelation, spectrum: Spectrum, number: str) -> str:
+    """Return the file of a density of states. `source` goes into the title, and `number` is the numbers' format."""
     reached = np.count_nonzero(vacf.count)
     note = f", with only {reached} of {len(vacf.count)} lags reached" if reached < len(vacf.count) else ""
     columns = [spectrum.frequency, spectrum.total, spectrum.components]

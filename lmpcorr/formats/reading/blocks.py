@@ -22,7 +22,7 @@ _TITLE = re.compile(r"# Time[sS]tep Number-of-(rows|time-windows|chunks|bins)")
 
 
 def is_blocks(lines: Sequence[str]) -> bool:
-    """From a file's first lines. Its titles may have been replaced by any text."""
+    """Return whether a file with these first lines is made of blocks. Its titles may be any text."""
     if any(_TITLE.match(line) for line in lines[:200]):
         return True
     rows = (line for line in lines if re.match(r"\s*[-+.\d]", line))
@@ -42,7 +42,7 @@ def is_blocks(lines: Sequence[str]) -> bool:
 
 
 def _lines(chunks: Iterable[Chunk], content: Content) -> Iterator[tuple[int, str]]:
-    """Those that are whole. Of a cut one with a restart behind it, the restart's title."""
+    """Yield the whole lines with their numbers. Of a cut line with a restart behind it, yield the restart's title."""
     recent, titles = list[str](), list[str]()
     for first, lines in chunks:
         for number, line in enumerate(lines, first):
@@ -63,7 +63,7 @@ def _lines(chunks: Iterable[Chunk], content: Content) -> Iterator[tuple[int, str
 
 
 def _blocks(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[list[str], list[tuple[int, str]], bool]]:
-    """Each with the titles above it, its lines, and whether it is whole."""
+    """Yield each block: the titles above it, its numbered lines, and whether it is whole."""
     titles, found, size = list[str](), list[tuple[int, str]](), 0
     for number, line in lines:
         if not line.lstrip()[:1].isdigit():
@@ -85,6 +85,7 @@ def _blocks(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[list[str], list[
 
 
 def _is_correlation(block: Floats, titles: Sequence[str]) -> bool:
+    """Return whether a block is a correlation function, by its titles or by its lags and counts."""
     text = "\n".join(titles)
     if re.search("-averaged|Histogram|Number-of-(rows|chunks|bins)", text) or block.shape[1] < 4:
         return False
@@ -94,6 +95,7 @@ def _is_correlation(block: Floats, titles: Sequence[str]) -> bool:
 
 
 def read_blocks(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
+    """Return the runs of a file: one for each output of a function, and else a series with a row for each output."""
     runs, cut = list[Rows](), 0
     for header, ((number, line), *found), whole in _blocks(_lines(chunks, content)):
         if not whole:
@@ -123,6 +125,7 @@ def read_blocks(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
 
 
 def _begin(block: Floats, titles: Sequence[str], bare_opening: bool) -> Rows:
+    """Return an empty run for blocks like this. `bare_opening` says that its first line has only two numbers."""
     nrows, ncolumns = block.shape
     names = titles[-1].lstrip("# ").split() if titles else []
     if len(names) != ncolumns:

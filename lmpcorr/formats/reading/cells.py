@@ -24,16 +24,17 @@ _SPELLING = str.maketrans("dD−", "ee-")
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, be it with a decimal comma or Fortran's exponent, or nan or inf."""
     return bool(_NUMBER.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
-    """A word, a date or a time of day, but no damaged number."""
+    """Return whether a cell is a word, a date or a time of day, and not a damaged number."""
     return bool(cell) and not is_number(cell) and not _DAMAGED.fullmatch(cell)
 
 
 def to_float(cell: str) -> float:
-    """Of a cell that `is_number`."""
+    """Return the value of a cell that `is_number`."""
     try:
         return float(cell)
     except ValueError:
@@ -41,15 +42,23 @@ def to_float(cell: str) -> float:
         return float(re.sub(r"(?<=\d)(?=[-+])", "e", cell.translate(_SPELLING).replace(",", ".")))
 
 
+def number_in(word: str) -> float:
+    """Return the number that Python reads in a word, or nan."""
+    try:
+        return float(word)
+    except ValueError:
+        return math.nan
+
+
 def uncommented(line: str) -> str:
-    """A # right behind a separator is no comment, but a spreadsheet's error such as #N/A."""
+    """Return a line without its comment. A # right behind a separator, or as in #N/A, begins none."""
     if "#" not in line:
         return line
     return next((line[: match.start()] for match in _COMMENT.finditer(line) if match[1]), line)
 
 
 def split(line: str, separator: str | None) -> list[str]:
-    """The cells of a line, without their quotes. The separator None is any white space."""
+    """Return the cells of a line, without their quotes. The separator None is any white space."""
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     if separator is None:
@@ -69,7 +78,7 @@ def cells_of(line: str, separator: str | None, ncolumns: int) -> list[str]:
 
 
 def parse_all(lines: Sequence[str], ncolumns: int, separator: str | None = None) -> Floats | None:
-    """A row for each line, by NumPy's fast parser; None unless all are plain rows of that length."""
+    """Return the numbers (lines, columns) by NumPy's fast parser; None unless all are plain rows of that length."""
     try:
         with warnings.catch_warnings(action="ignore"):
             data = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
@@ -79,7 +88,7 @@ def parse_all(lines: Sequence[str], ncolumns: int, separator: str | None = None)
 
 
 def separator_of(number: int, line: str, following: Sequence[str], header: str) -> str | None:
-    """The separator of the line `number`, which may be a table's first row."""
+    """Return the separator of the line `number`, which may be a table's first row."""
     bare = re.sub(r'"[^"]*"', "0", line)
     if ";" in bare:
         return ";"
@@ -118,9 +127,10 @@ class Dialect:
         self._lenient = lenient
         self._mark = ""
         #: The first number like 1,000, for as long as no other shows that commas are decimal marks.
-        self._doubt: tuple[int, str] | None = None
+        self._ambiguous: tuple[int, str] | None = None
 
     def parse_all(self, lines: Sequence[str]) -> Floats | None:
+        """Return the numbers (lines, columns) by the fast parser, or None if the lines have to go through `parse`."""
         if self.text:
             return None
         data = None if self._mark == "," else parse_all(lines, self.ncolumns, self.separator)
@@ -130,7 +140,7 @@ class Dialect:
         text = "\n".join(lines)
         if (
             "#" in text
-            or self._doubt
+            or self._ambiguous
             or not self._mark
             or (self._mark == "," and ("." in text or self.separator == ","))
         ):
@@ -139,6 +149,7 @@ class Dialect:
         return parse_all(text.split("\n"), self.ncolumns, self.separator)
 
     def cells(self, line: str) -> list[str]:
+        """Return the cells of a row, without its comment and without empty ones beyond the last column."""
         cells = cells_of(line, self.separator, self.ncolumns)
         while len(cells) > self.ncolumns and not cells[-1]:
             cells.pop()
@@ -157,6 +168,7 @@ class Dialect:
         return (self.separator or " ").join("0" if i in self.text else cell for i, cell in enumerate(self.cells(line)))
 
     def parse(self, number: int, line: str) -> list[float]:
+        """Return the numbers in the line `number`, with nan for text and empty cells, or raise if it is no row."""
         cells = self.cells(line)
         row = [math.nan if i in self.text else self._number(number, cell) for i, cell in enumerate(cells)]
         if len(cells) != self.ncolumns:
@@ -168,6 +180,7 @@ class Dialect:
         return row
 
     def _number(self, number: int, cell: str) -> float:
+        """Return the value of a cell, and see that the table keeps to one decimal mark."""
         if not is_number(cell):
             if not cell or self._lenient:
                 return math.nan
@@ -180,16 +193,17 @@ class Dialect:
                     "save it with one decimal mark and no thousands separators",
                 )
             if not (_THOUSANDS.fullmatch(cell) and self.separator in (",", "\t")):
-                self._doubt = None
+                self._ambiguous = None
             elif not self._mark:
-                self._doubt = number, cell
+                self._ambiguous = number, cell
             self._mark = mark
         return to_float(cell)
 
     def finish(self) -> None:
-        if self._doubt:
+        """Raise if it is still open whether the table's commas are decimal marks or set off thousands."""
+        if self._ambiguous:
             raise at_line(
-                self._doubt[0],
-                f"{shown(self._doubt[1])} is ambiguous, as its comma may be a decimal mark or set off thousands; "
+                self._ambiguous[0],
+                f"{shown(self._ambiguous[1])} is ambiguous, as its comma may be a decimal mark or set off thousands; "
                 "save the table with decimal points and no thousands separators",
             )

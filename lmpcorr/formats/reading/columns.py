@@ -7,7 +7,7 @@ from lmpcorr.errors import InputError
 
 
 def select(names: Sequence[str], words: Sequence[str]) -> list[int]:
-    """The columns that the words select, in their order and each once. A word may be a list with commas."""
+    """Return the columns that the words select, in their order and each once. A word may be a list with commas."""
     found: list[int] = []
     for word in words:
         for part in [word] if word in names else _parts(word):
@@ -32,6 +32,8 @@ def _parts(word: str) -> list[str]:
 
 
 def _matches(names: Sequence[str], word: str) -> list[int]:
+    """Return the columns that one number, name, (regular expression), range of indices or wildcard selects."""
+
     def matching(pattern: str, flags: int = 0) -> list[int]:
         compiled = re.compile(pattern, flags)
         return [i for i, name in enumerate(names) if compiled.fullmatch(name)]

@@ -31,19 +31,20 @@ _ATOMIC = {
 _STRESS, _VOIGT = re.compile(r"-{2,30} ?stress (\[\w+\]) ?-{2,30}"), ("xx", "yy", "zz", "yz", "xz", "xy")
 _TERMS = {"pres": "pressure", "temp": "temperature", "vol": "volume"}
 _TERMS |= dict.fromkeys(("vir", "pot", "kin", "tot", "enth", "lj", "coul"), "energy")
-#: With these a program begins its output, so another one in the same file begins another run.
+#: The lines with which a program begins its output. Another one in the same file begins another run.
 OPENING = re.compile(
     rf"#!\s*FIELDS|# Time-(averaged|correlated) data|{PRINT_TITLE}|#\"|&$|@ *TYPE|{LONG_BLOCK.pattern}|{RESPONSE_TITLE}"
 )
 
 
 def fields(above: Lines) -> list[str] | None:
-    """The columns of a COLVAR file."""
+    """Return the names in the last FIELDS line of a COLVAR file, or None if there is none."""
     found = [line.split("FIELDS", 1)[1].split() for _, line in above if re.match(r"#!\s*FIELDS", line)]
     return found[-1] if found else None
 
 
 def _colvar(above: Lines, names: list[str]) -> Rows:
+    """Return an empty run for a COLVAR file, with the periodic bounds of its SET lines."""
     rows, ends = Rows(names), {}
     for number, line in above:
         if match := re.fullmatch(r"#!\s*SET\s+(min|max)_(\S+)\s+(\S+)", line):
@@ -56,7 +57,7 @@ def _colvar(above: Lines, names: list[str]) -> Rows:
 
 
 def _xvg(above: Lines, ncolumns: int) -> Rows:
-    """Each & ends a set. A set's error bars follow its column."""
+    """Return an empty run for an xvg file, named by its legends. Each & ends a set, and error bars follow their set."""
     legends, axes, first, errors = dict[int, str](), {"x": "", "y": ""}, 0, 0
     for _, line in above:
         if match := re.match(r'@ *(?:s(\d{1,6}) +legend|legend +string +(\d{1,6})) +"(.*)"', line):
@@ -96,6 +97,7 @@ def _series(comments: Sequence[str], separator: str | None, ncolumns: int) -> Ro
 
 
 def _splittings(text: str, separator: str | None) -> Iterator[list[str]]:
+    """Yield the ways to split a line of names, the likeliest first."""
     for each in (separator, "\t", ",", ";", None):
         # With Time (ps) Temp (K), four words are not the names of four columns.
         if each or not re.search(r"[^\s)\]}] +[(\[{]", text):
@@ -107,7 +109,7 @@ def _splittings(text: str, separator: str | None) -> Iterator[list[str]]:
 
 
 def names_in(line: str, separator: str | None, ncolumns: int, nfilled: int) -> list[str] | None:
-    """The line as names for `ncolumns` columns, of which the first `nfilled` are in use."""
+    """Return the line as names for `ncolumns` columns, of which the first `nfilled` are in use; or None."""
     # ASE's log has one title over six columns.
     line = _STRESS.sub(lambda match: " ".join(f"stress_{part}{match[1]}" for part in _VOIGT), line)
     for cells in _splittings(line.lstrip("#%! ").rstrip(" "), separator):
@@ -119,13 +121,14 @@ def names_in(line: str, separator: str | None, ncolumns: int, nfilled: int) -> l
 
 
 def _are_units(cells: Sequence[str], below_names: bool) -> bool:
+    """Return whether the cells of a header line are units rather than names."""
     named = [cell for cell in cells if cell]
     known = sum(bool(measure(cell.strip("()[]"))) for cell in named)
     return "-" in named or all(cell[0] in "([" for cell in named) or (below_names and 2 * known >= len(named))
 
 
 def _listed(comments: Sequence[str], ncolumns: int) -> list[str] | None:
-    """From a comment for each column, as i-PI writes them."""
+    """Return the names from a comment for each column, as i-PI writes them, or None."""
     names = [""] * ncolumns
     for line in comments:
         if match := _LISTED.match(line):
@@ -137,7 +140,7 @@ def _listed(comments: Sequence[str], ncolumns: int) -> list[str] | None:
 
 
 def _named(lines: Sequence[str], separator: str | None, ncolumns: int, nfilled: int) -> Rows | None:
-    """From the last two of these lines, of which one may have the units."""
+    """Return an empty run named by the last two of these lines, of which one may have the units; or None."""
     lower, upper = [*(names_in(line, separator, ncolumns, nfilled) for line in lines[:-3:-1]), None, None][:2]
     if lower and not _are_units(lower, bool(upper)):
         return Rows(lower)
@@ -149,7 +152,7 @@ def _named(lines: Sequence[str], separator: str | None, ncolumns: int, nfilled: 
 
 
 def begin_run(above: Lines, number: int, separator: str | None, cells: Sequence[str]) -> Rows:
-    """An empty run for the table whose first row, on the line `number`, has these cells."""
+    """Return an empty run for the table whose first row, on the line `number`, has these cells."""
     ncolumns = len(cells)
     if names := fields(above):
         if len(names) != ncolumns:

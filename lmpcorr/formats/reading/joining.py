@@ -11,6 +11,7 @@ from lmpcorr.formats.reading.table import Table, unreplaced
 
 
 def _obstacle(before: Table, after: Table, names: Sequence[str]) -> str | None:
+    """Return why the run `before` cannot be joined to the one `after` it, or None if it can."""
     if missing := [name for name in names if name not in before.names]:
         return f"has no column {missing[0]}"
     settings = before._echoed or {}, after._echoed or {}
@@ -27,7 +28,7 @@ def _obstacle(before: Table, after: Table, names: Sequence[str]) -> str | None:
 
 
 def joined(tables: Sequence[Table]) -> Table:
-    """The last run with those that lead up to it. Later rows replace those of the same or later steps."""
+    """Return the last run with those that lead up to it. Later rows replace those of the same or later steps."""
     last, first, notes = tables[-1], len(tables) - 1, []
     if last.kind != "series":
         raise InputError("its outputs are functions, not pieces of a series; choose one with --run N")

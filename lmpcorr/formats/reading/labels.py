@@ -11,7 +11,7 @@ _AXES = str.maketrans("123", "xyz")
 
 
 def split_label(name: str) -> tuple[str, str]:
-    """The quantity and its unit, or no unit: Time (ps), Time[ps], time{femtosecond}, Time/ps, time_ps."""
+    """Return the quantity and its unit, or no unit: Time (ps), Time[ps], time{femtosecond}, Time/ps, time_ps."""
     if len(name) > 200:
         return name, ""
     if match := _BRACKETED.fullmatch(name):
@@ -29,16 +29,17 @@ def split_label(name: str) -> tuple[str, str]:
 
 
 def quantity(name: str) -> str:
-    """In lower case, without a unit, and without LAMMPS's mark of a compute, fix or variable."""
+    """Return a name in lower case, without its unit, and without LAMMPS's c_, f_ or v_."""
     return re.sub("^[cfv]_", "", split_label(name)[0]).lower()
 
 
 def is_step(name: str) -> bool:
+    """Return whether a column of this name holds the step."""
     return bool(re.fullmatch(r"(time[_ ]?)?step( nr\.?)?", split_label(name)[0], re.I))
 
 
 def clocks(names: Sequence[str]) -> list[int]:
-    """The columns that hold the step or the time."""
+    """Return the columns that hold the step or the time."""
 
     def is_time(base: str, unit: str) -> bool:
         return base.lower() == "time" or (base == "t" and bool(unit))
@@ -47,7 +48,7 @@ def clocks(names: Sequence[str]) -> list[int]:
 
 
 def tensors(names: Sequence[str]) -> dict[str, dict[str, int]]:
-    """By prefix, the columns of components such as Pxy, P12, v_sxy or Pres-XY. yx stands in for xy."""
+    """Return the columns of components such as Pxy, P12, v_sxy or Pres-XY, by prefix and axes. yx counts as xy."""
     found: dict[str, dict[str, int]] = {}
     for i, name in enumerate(names):
         # In c_p[12] the digits are one number.
@@ -57,6 +58,6 @@ def tensors(names: Sequence[str]) -> dict[str, dict[str, int]]:
 
 
 def by_direction(names: Sequence[str], columns: Sequence[int]) -> list[int] | None:
-    """The columns in the order x, y, z, if their names tell it."""
+    """Return the columns in the order x, y, z, if their names tell it."""
     ends = [quantity(names[i]).rstrip(")]")[-1:] for i in columns]
     return [i for _, i in sorted(zip(ends, columns, strict=True))] if sorted(ends) in ([*"xy"], [*"xyz"]) else None

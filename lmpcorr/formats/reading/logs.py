@@ -33,7 +33,7 @@ def is_log(lines: Sequence[str]) -> bool:
 
 
 class _Table:
-    """Rows on one line each, with anything between them."""
+    """The thermo output of one run with a row on each line, and with anything between the rows."""
 
     def __init__(self, names: list[str], yaml: bool = False, header: str = "") -> None:
         self.rows, self._yaml, self._header = Rows(names), yaml, header
@@ -43,6 +43,7 @@ class _Table:
         self._length = 0
 
     def add(self, number: int, line: str) -> None:
+        """Keep a line if it may be a row."""
         if self._yaml:
             if not (line.lstrip().startswith("- [") and line.rstrip().endswith("]")):
                 return
@@ -71,6 +72,7 @@ class _Table:
 
     @property
     def begun(self) -> bool:
+        """Whether the header is settled, by a first row or by YAML's keywords."""
         return self._width is not None or self._yaml
 
     def _is_row(self, line: str) -> bool:
@@ -78,6 +80,7 @@ class _Table:
         return len(cells) == len(self.rows.names) and all(map(is_number, cells))
 
     def finish(self) -> Rows:
+        """Parse the lines that were kept, and return all rows so far."""
         numbers, lines, self._numbers, self._lines = self._numbers, self._lines, [], []
         data = parse_all(lines, len(self.rows.names))
         if data is None:
@@ -96,7 +99,7 @@ class _Table:
 
 
 class _Records:
-    """The multi style: a line with the step, then lines of `name = value`."""
+    """The thermo output of one run in the multi style: a line with the step, then lines of `name = value`."""
 
     begun = True
 
@@ -106,6 +109,7 @@ class _Records:
         self.whole = False
 
     def add(self, number: int, line: str) -> None:
+        """Take the values of a line, if it has any."""
         if opening := _MULTI.match(line):
             self._numbers.append(number)
             pairs = [("Step", opening[1]), ("CPU", opening[2])]
@@ -117,6 +121,7 @@ class _Records:
                 column.append(to_float(value))
 
     def finish(self) -> Rows:
+        """Return the rows, without a last record that is cut off."""
         count, lengths = len(self._numbers), {len(column) for column in self._columns.values()}
         cut = not self.whole and count > 1 and count - 1 in lengths
         count -= cut
@@ -130,6 +135,7 @@ class _Records:
 
 
 def _finished(table: _Table | _Records, echoed: dict[str, str]) -> Rows:
+    """Return a table's rows, with the settings that the log has echoed before it."""
     rows = table.finish()
     rows.echoed = dict(echoed)
     return rows
@@ -153,6 +159,7 @@ def _settings(line: str, known: dict[str, str]) -> None:
 
 
 def read_log(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
+    """Return the thermo output of each run in a log."""
     runs: list[Rows] = []
     table: _Table | _Records | None = None
     after_setup = False

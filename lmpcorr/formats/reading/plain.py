@@ -14,7 +14,7 @@ from lmpcorr.formats.reading.labels import clocks
 from lmpcorr.formats.reading.multiline import whole_rows
 from lmpcorr.formats.reading.table import Rows
 from lmpcorr.formats.reading.text import Chunk, Content, at_line, shown
-from lmpcorr.formats.reading.text_columns import Guard, first_row, text_columns
+from lmpcorr.formats.reading.text_columns import AmbiguityCheck, first_row, text_columns
 from lmpcorr.formats.reading.truncation import cut_note, looks_cut, restart_in, row_behind
 
 _BLANK = " \t\f\v\ufeff\xa0"
@@ -23,6 +23,8 @@ _MAX_TITLE = 1000
 
 
 class _Reader:
+    """Sorts the lines of a file into titles, comments and rows, and collects its runs."""
+
     def __init__(self) -> None:
         self.runs: list[Rows] = []
         self.above: list[tuple[int, str]] = []
@@ -30,13 +32,14 @@ class _Reader:
         #: Whether a program has written the file, so that each whole line has an end.
         self.by_program = False
         self._dialect: Dialect | None = None
-        self._guard: Guard | None = None
+        self._ambiguity_check: AmbiguityCheck | None = None
         #: The lines of text above the rows. If one comes again, another run begins.
         self._header: list[str] = []
         self._titles = 0
         self._labelled = self._continued = False
 
     def feed(self, first: int, lines: list[str]) -> None:
+        """Take the next lines, of which the first has the number `first`."""
         if self._dialect and (data := self._dialect.parse_all(lines)) is not None:
             self._add(data, range(first, first + len(lines)))
             self.recent = lines[-20:]
@@ -54,8 +57,8 @@ class _Reader:
             comment = line[0] in "#@&"
             if comment and self._dialect and line[0] != "#" and self._dialect.fits(raw):
                 comment = False
-            elif comment and self._dialect and self._guard:
-                self._guard.check_comment(first + index, line)
+            elif comment and self._dialect and self._ambiguity_check:
+                self._ambiguity_check.check_comment(first + index, line)
             again = line in self._header and (not comment or raw is not lines[index] or self._goes_back(lines, index))
             if (comment and headers.OPENING.match(line)) or again:
                 self._parse(batch)
@@ -69,20 +72,21 @@ class _Reader:
         self._parse(batch)
 
     def _goes_back(self, lines: Sequence[str], index: int) -> bool:
-        """Whether the rows behind a repeated title begin before the end of those above it."""
+        """Return whether the rows behind a repeated title begin before the end of those above it."""
         rows = [re.match(r"\s*(\d[\d.]*)\s", line) for line in (*self.recent, *lines[max(index - 20, 0) : index])]
         after = [re.match(r"\s*(\d[\d.]*)\s", line) for line in lines[index : index + 20]]
         last, first = ([row[1] for row in each if row and is_number(row[1])] for each in (rows, after))
         return bool(clocks(self.runs[-1].names)[:1] == [0] and last and first and float(first[0]) <= float(last[-1]))
 
     def _end_run(self, line: str) -> None:
+        """End the current run, as `line` begins another."""
         self.by_program = self.by_program or bool(headers.OPENING.match(line))
         self.finish()
         if self._dialect:
             # These go on under the header that they began with.
             keeps = headers.LONG_BLOCK.match(line) or line.startswith("&")
             self.above = [entry for entry in self.above if keeps and not headers.LONG_BLOCK.match(entry[1])]
-            self._dialect, self._guard, self.recent = None, None, []
+            self._dialect, self._ambiguity_check, self.recent = None, None, []
 
     def is_cut(self, last: str) -> bool:
         """Return whether a last line without an end is only a part of a row."""
@@ -90,11 +94,12 @@ class _Reader:
         return bool(self.runs) and looks_cut(last, before, self.by_program)
 
     def finish(self) -> None:
+        """Raise if the numbers of the current run are still ambiguous."""
         if self._dialect:
             self._dialect.finish()
 
     def _begin(self, number: int, line: str, following: Sequence[str]) -> bool:
-        """Begin a run, if this line is its first row."""
+        """Begin a run if this line is its first row, and return whether it is."""
         whole = line.strip(" \ufeff")
         line = uncommented(whole)
         header = self.above[-1][1].lstrip("# ") if self.above else ""
@@ -113,8 +118,8 @@ class _Reader:
             columns = text_columns(found, below, other, named) if any(map(is_number, found)) else None
             alternates = not named and columns == list(range(0, len(found), 2))
             if alternates and columns:
-                self._guard = Guard(Dialect(other, len(found), text=columns), found)
-                self._guard.check_titles(self.above)
+                self._ambiguity_check = AmbiguityCheck(Dialect(other, len(found), text=columns), found)
+                self._ambiguity_check.check_titles(self.above)
             if not plain and self._begin_labelled(line, alternates):
                 return True
             if columns is None and not plain:
@@ -130,8 +135,8 @@ class _Reader:
             as_long = len(found) == len(cells) and title == bare[-1][1] and (starred or any(map(is_number, found)))
             if as_long or (any(map(is_number, found[:1])) and 2 * sum(map(is_number, found)) >= len(found)):
                 dialect.parse(place, title)
-        self._guard = Guard(dialect, cells)
-        self._guard.check_titles(self.above)
+        self._ambiguity_check = AmbiguityCheck(dialect, cells)
+        self._ambiguity_check.check_titles(self.above)
         titles = [title for _, title in self.above if title.strip("#-= ") and title[0] not in "@&"]
         self._header = [*(title for _, title in bare[-2:]), *titles[:1]]
         rows = headers.begin_run(self.above, number, separator, cells)
@@ -142,7 +147,7 @@ class _Reader:
         return True
 
     def _begin_labelled(self, line: str, alternates: bool) -> bool:
-        """fix print may put words between its numbers, which then name them."""
+        """Begin a run whose numbers are named by words between them, as of fix print. Return whether it is one."""
         words = _words(line)
         printed = self.above and self.above[-1][1].startswith(headers.PRINT_TITLE)
         if not ((printed or alternates) and any(map(is_number, words))):
@@ -159,13 +164,14 @@ class _Reader:
         return True
 
     def _note_title(self) -> bool:
+        """Count a line as a title, refuse a file with too many, and return False, as no run has begun."""
         self._titles += 1
         if self._titles > _MAX_TITLE and not self.runs:
             self.refuse()
         return False
 
     def refuse(self) -> None:
-        """Name the first word that keeps a line from being a row."""
+        """Raise an error that names the first word that keeps a line from being a row."""
         bare = [(number, line) for number, line in self.above if line[0] not in "#@&"]
         for number, line in [entry for entry in bare if re.search(r"(^|[\s,;])-?\d", entry[1])] or bare:
             cells = split(line, ";" if ";" in line else "," if "," in line else None)
@@ -175,6 +181,7 @@ class _Reader:
             )
 
     def _parse(self, batch: list[tuple[int, str]]) -> None:
+        """Add these numbered lines to the run. A cut row with a restart behind it is mended."""
         if not batch:
             return
         assert self._dialect
@@ -200,6 +207,7 @@ class _Reader:
         self._add(np.array(rows), numbers[start:])
 
     def _add(self, data: Floats, numbers: Sequence[int]) -> None:
+        """Add rows to the run, or to the one before if this is its restart."""
         # PLUMED repeats its header on a restart, and with it the rows since the last checkpoint.
         if self._continued and data[0, 0] > self.runs[-2].blocks[0][0, 0]:
             self.runs.pop()
@@ -220,6 +228,7 @@ def _words(line: str) -> list[str]:
 
 
 def read_plain(chunks: Iterable[Chunk], content: Content) -> list[Rows]:
+    """Return the runs of a table with a row on each line."""
     reader = _Reader()
     for first, lines in whole_rows(chunks, content):
         reader.feed(first, lines)

@@ -18,7 +18,7 @@ from lmpcorr.formats.reading.text import Content, check_size, opened
 
 
 def read(path: str | os.PathLike[str], run: int | str | None = None) -> Table:
-    """A table from a text file, a LAMMPS log or a .npy file, which may be compressed.
+    """Return a table from a text file, a LAMMPS log or a .npy file, which may be compressed.
 
     `run` counts from 1, or from the end if it is negative. The default is the last.
     "all" joins the runs whose steps go on from each other.
@@ -29,11 +29,12 @@ def read(path: str | os.PathLike[str], run: int | str | None = None) -> Table:
 
 
 def table_of(content: Content, run: int | str | None) -> Table:
-    runs = [rows for rows in _runs(content) if rows.blocks]
+    """Return one run of an open file, or its runs joined. `run` is as for `read`."""
+    runs = _filled_runs(content)
     if not runs:
         raise InputError("it has no rows of numbers" if content.head else "the file is empty")
     if run == "all":
-        return joined([rows.table(i + 1, len(runs)) for i, rows in enumerate(runs)])
+        return joined(_tables(runs))
     run = -1 if run is None else run
     if not (isinstance(run, int | np.integer) and 1 <= abs(run) <= len(runs)):
         raise InputError(f"there is no run {run}; the file has {len(runs)}, counted from 1, or from -1 at the end")
@@ -42,12 +43,22 @@ def table_of(content: Content, run: int | str | None) -> Table:
 
 
 def tables_of(content: Content) -> list[Table]:
-    """All runs."""
-    runs = [rows for rows in _runs(content) if rows.blocks]
+    """Return a table for each run of an open file."""
+    return _tables(_filled_runs(content))
+
+
+def _tables(runs: list[Rows]) -> list[Table]:
+    """Return the finished table of each run, numbered from 1."""
     return [rows.table(i + 1, len(runs)) for i, rows in enumerate(runs)]
 
 
+def _filled_runs(content: Content) -> list[Rows]:
+    """Return the runs that have rows."""
+    return [rows for rows in _runs(content) if rows.blocks]
+
+
 def _runs(content: Content) -> list[Rows]:
+    """Return the runs of a file, by the reader that its first bytes call for. Some may have no rows."""
     if content.head.startswith(npy.MAGIC_PREFIX):
         return [_array(content)]
     if kind := content.trajectory():
@@ -61,6 +72,7 @@ def _runs(content: Content) -> list[Rows]:
 
 
 def _array(content: Content) -> Rows:
+    """Return the rows of a .npy file."""
     try:
         old = npy.read_magic(content.bytes) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(content.bytes)

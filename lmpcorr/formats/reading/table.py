@@ -22,7 +22,7 @@ class Table(Shown):
 
     #: Columns that the file does not name go by their numbers, from 0.
     names: tuple[str, ...]
-    #: Of the shape (rows, columns).
+    #: The numbers, of the shape (rows, columns).
     data: Floats = field(repr=False)
     #: "series", "correlation", "msd", "spectrum" or "response".
     kind: str
@@ -33,7 +33,7 @@ class Table(Shown):
     periodic: Mapping[str, tuple[float, float]]
     #: What the reader has left out or replaced.
     notes: tuple[str, ...]
-    #: Of each column, as the file spells it, or empty.
+    #: The unit of each column, as the file spells it, or empty.
     units: tuple[str, ...] = field(repr=False)
     _lines: Sequence[Sequence[int]] = field(repr=False)
     #: The rows that were dropped from the start, and the columns that hold text, whose numbers are nan.
@@ -45,7 +45,7 @@ class Table(Shown):
     _echoed: Mapping[str, str] | None = field(default=None, repr=False)
 
     def __getitem__(self, column: str | int) -> Floats:
-        """The columns that a number, name, wildcard or (regular expression) selects; 1-D if it is one."""
+        """Return the columns that a number, name, wildcard or (regular expression) selects; 1-D if it is one."""
         found = select(self.names, [str(column)])
         return self.data[:, found[0] if len(found) == 1 else found]
 
@@ -56,6 +56,7 @@ class Table(Shown):
         return "; ".join([f"{self.kind}, run {self.run} of {self.runs}", *self.notes])
 
     def _place(self, row: int) -> str:
+        """Return where a row is in the file, as "line N" or "row N"."""
         rest = row = row + self._skipped
         for lines in self._lines:
             if rest < len(lines):
@@ -65,13 +66,14 @@ class Table(Shown):
 
 
 def skipped(table: Table, rows: int) -> Table:
+    """Return the table without its first rows."""
     if rows >= len(table.data):
         raise InputError(f"--skip {rows} leaves none of the {len(table.data)} rows")
     return replace(table, data=table.data[rows:], _skipped=table._skipped + rows)
 
 
 def in_units(table: Table, columns: Sequence[int], kind: str, units: Units) -> Floats:
-    """These columns, which are of this kind, in the unit style. One that states no unit is taken to be in it."""
+    """Return these columns, which are of this kind, in the unit style. One without a unit is taken to be in it."""
     factors = []
     for i in columns:
         with prefixed(f"column {table.names[i]}"):
@@ -80,7 +82,7 @@ def in_units(table: Table, columns: Sequence[int], kind: str, units: Units) -> F
 
 
 def around_mean(table: Table, column: int) -> Floats:
-    """A column. If it is periodic, each value is its image that is nearest to the circular mean."""
+    """Return a column, with each periodic value replaced by its image nearest to the circular mean."""
     values = table.data[:, column]
     if not (bounds := table.periodic.get(table.names[column])):
         return values
@@ -90,6 +92,7 @@ def around_mean(table: Table, column: int) -> Floats:
 
 
 def check_finite(table: Table, columns: Sequence[int], rows: range) -> None:
+    """Raise unless these rows of these columns are all finite numbers."""
     for column in columns:
         if column in table._text:
             raise InputError(f"column {table.names[column]} holds text, not numbers; choose other --columns")
@@ -104,12 +107,15 @@ def check_finite(table: Table, columns: Sequence[int], rows: range) -> None:
 
 
 def unreplaced(steps: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which rows no later one replaces, by having the same step or an earlier one."""
+    """Return which rows no later one replaces, by having the same step or an earlier one."""
     return np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
 
 
 def spacing(table: Table, first: int = 0) -> tuple[float | None, str | None]:
-    """The usual step between the rows from `first` on, and where it is first different."""
+    """Return the usual step between the rows from `first` on, and a message on the first that differs, or None.
+
+    Both are None if the table has no step or time, or fewer than two such rows.
+    """
     found = clocks(table.names)
     if not found or len(table.data) < first + 2:
         return None, None
@@ -137,7 +143,7 @@ class Rows:
         self.names, self.kind = list(names), kind
         self.periodic: dict[str, tuple[float, float]] = {}
         self.notes: list[str] = []
-        #: Those that are not in the names, by column.
+        #: The units that are not in the names, by column.
         self.units: dict[int, str] = {}
         self.text: set[int] = set()
         self.title = ""
@@ -146,13 +152,14 @@ class Rows:
         self.lines: list[Sequence[int]] = []
 
     def extend(self, data: Floats, lines: Sequence[int]) -> None:
+        """Add rows (rows, columns), with their line numbers."""
         if len(data):
             self.blocks.append(data)
             unbroken = len(lines) and lines[-1] - lines[0] == len(lines) - 1
             self.lines.append(range(lines[0], lines[-1] + 1) if unbroken else np.array(lines, np.int64))  # type: ignore[arg-type]
 
     def drop_from(self, time: float) -> int:
-        """Remove the last rows whose first column is at least `time`, and tell how many."""
+        """Remove the last rows whose first column is at least `time`, and return how many."""
         dropped = 0
         while self.blocks and self.blocks[-1][-1, 0] >= time:
             block, lines = self.blocks.pop(), self.lines.pop()
@@ -162,6 +169,7 @@ class Rows:
         return dropped
 
     def table(self, run: int, runs: int) -> Table:
+        """Return the finished table, as run number `run` of `runs`, and let go of the rows."""
         data = self.blocks[0] if len(self.blocks) == 1 else np.concatenate(self.blocks)
         self.blocks = []
         # Spreadsheets leave columns with neither a name nor numbers.

@@ -34,7 +34,7 @@ _TRAJECTORIES = {
         r"\s*\d+ *\n(.*(Lattice=|Properties=|Atoms\. Timestep)|.*\n\s*[A-Za-z]\w*([ \t]+-?\d*\.\d\S*){3})", re.I
     ),
 }
-#: Gets the bytes read so far, and the size of the file if it is known.
+#: A function that gets the bytes read so far, and the size of the file if it is known.
 Progress = Callable[[int, int | None], None]
 #: The number of the first line, from 1, and the lines without their ends.
 Chunk = tuple[int, list[str]]
@@ -47,21 +47,23 @@ codecs.register_error(
 
 
 def at_line(number: int, cause: str) -> InputError:
+    """Return an error that names a line."""
     return InputError(f"line {number}: {cause}")
 
 
 def shown(text: str) -> str:
-    """A piece of a file, fit for a message of one line."""
+    """Return a piece of a file, fit for a message of one line."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-class _Salvaged:
+class _UntilCut:
     """A compressed stream that simply ends where it is cut off."""
 
     def __init__(self, stream: Any) -> None:
         self._stream, self.cut = stream, False
 
     def read(self, size: int) -> bytes:
+        """Return up to `size` bytes, and set `cut` if the data ends early."""
         data = b""
         try:
             while not self.cut and len(data) < min(size, 4096) and (piece := self._stream.read1(size - len(data))):
@@ -72,7 +74,7 @@ class _Salvaged:
 
 
 class _Counted(io.RawIOBase):
-    """A stream whose first bytes can be looked at, also if it is a pipe."""
+    """A stream that tells `watch` how many bytes it has read. Its `head` can be looked at, also for a pipe."""
 
     def __init__(self, stream: Any, watch: Callable[[int], None]) -> None:
         self._stream, self._watch = stream, watch
@@ -93,6 +95,7 @@ class _Counted(io.RawIOBase):
 
 
 def check_size(nbytes: int) -> None:
+    """Refuse content beyond `MAX_UNPACKED` bytes."""
     if nbytes > MAX_UNPACKED:
         raise InputError(f"it holds more than the limit of {size_text(MAX_UNPACKED)}; split it, or thin it out")
 
@@ -107,7 +110,7 @@ class Content:
         self._raw = _Counted(stream, lambda count: progress(count, size) if progress else None)
         self.packing = next((name for magic, name in _PACKED.items() if self._raw.head.startswith(magic)), None)
         stream = io.BufferedReader(self._raw)
-        self._unpacked = _Salvaged(import_module(self.packing).open(stream)) if self.packing else None
+        self._unpacked = _UntilCut(import_module(self.packing).open(stream)) if self.packing else None
         self._streamed = False
         unpacked = _Counted(self._unpacked or stream, self._check)
         self.head, self.bytes = unpacked.head, io.BufferedReader(unpacked, _CHUNK)
@@ -123,12 +126,14 @@ class Content:
         return bool(self._unpacked and self._unpacked.cut)
 
     def trajectory(self) -> str | None:
-        """What it is, if it is one."""
-        mark = next((name for mark, name in _MARKS.items() if self.head.startswith(mark)), "utf-8-sig")
-        text = self.head.decode(mark, "ignore").replace("\r", "\n" * (b"\n" not in self.head))
+        """Return what kind of trajectory the file is, such as `DUMP` or `XYZ`, or None."""
+        text = self.head.decode(self._marked_encoding() or "utf-8-sig", "ignore").replace(
+            "\r", "\n" * (b"\n" not in self.head)
+        )
         return next((kind for kind, start in _TRAJECTORIES.items() if start.match(text)), None)
 
     def _check(self, count: int) -> None:
+        """Raise if `count` unpacked bytes are beyond the limits, or if a table's compressed data is cut off."""
         if not self._streamed:
             check_size(count)
             if self.cut:
@@ -139,10 +144,14 @@ class Content:
                 "if it really holds a series, unpack it first"
             )
 
+    def _marked_encoding(self) -> str | None:
+        """Return the encoding that a byte order mark of UTF-16 or UTF-32 names, or None."""
+        return next((name for mark, name in _MARKS.items() if self.head.startswith(mark)), None)
+
     def _encoding(self) -> str:
-        for mark, name in _MARKS.items():
-            if self.head.startswith(mark):
-                return name
+        """Return the encoding that the first bytes show, and refuse a binary file."""
+        if marked := self._marked_encoding():
+            return marked
         for offset, name in enumerate(("utf-16-be", "utf-16-le")):
             zeros, others = (self.head[start::2].count(0) for start in (offset, 1 - offset))
             if zeros > len(self.head) / 4 and not others:
@@ -154,6 +163,7 @@ class Content:
         return "utf-8-sig"
 
     def chunks(self) -> Iterator[Chunk]:
+        """Yield the whole lines, about a MiB at a time. A last line without an end goes to `tail`."""
         text = io.TextIOWrapper(self.bytes, self._encoding(), errors="lmpcorr")
         rest = ""
         while piece := text.read(_CHUNK):
@@ -177,10 +187,12 @@ _peeked: dict[str, Content] = {}
 
 
 def is_pipe(path: str) -> bool:
+    """Return whether `path` is standard input or no regular file, and so can be read only once."""
     return path in _STDIN or not os.path.isfile(path)
 
 
 def is_trajectory(path: str) -> bool:
+    """Return whether a file is a trajectory. A pipe stays open for the next `opened`."""
     with opened(path) as content:
         if is_pipe(path):
             _peeked[path] = content
@@ -189,7 +201,7 @@ def is_trajectory(path: str) -> bool:
 
 @contextmanager
 def opened(path: str, progress: Progress | None = None) -> Iterator[Content]:
-    """The content of `path`, or of standard input for STDIN and -."""
+    """Yield the content of `path`, or of standard input for STDIN and -."""
     from lzma import LZMAError
 
     content = None

@@ -8,7 +8,7 @@ from lmpcorr.formats.reading.cells import Dialect, cells_of, is_number, is_text,
 from lmpcorr.formats.reading.text import at_line, shown
 
 #: So many of the rows that follow have a say in the separator.
-_VOTERS = 20
+_SAMPLE_ROWS = 20
 
 
 def first_row(line: str, rows: Sequence[str], header: str, guess: str | None) -> tuple[str | None, list[str]]:
@@ -16,7 +16,7 @@ def first_row(line: str, rows: Sequence[str], header: str, guess: str | None) ->
 
     def cells_with(separator: str | None) -> tuple[list[str], int]:
         """Return the cells, and how many of the rows have as many."""
-        widths = Counter(len(split(row, separator)) for row in rows[:_VOTERS])
+        widths = Counter(len(split(row, separator)) for row in rows[:_SAMPLE_ROWS])
         named = len(split(header, separator))
         cells = cells_of(line, separator, named if named > 1 else max(widths, key=widths.__getitem__, default=0))
         return cells, widths[len(cells)]
@@ -25,7 +25,7 @@ def first_row(line: str, rows: Sequence[str], header: str, guess: str | None) ->
         cells, alike = cells_with(separator)
         numbers, named = sum(map(is_number, cells)), len(split(header, separator)) == len(cells)
         # White space is in many texts, and a tab in none.
-        return numbers > 0 and len(cells) > 1, 2 * alike >= len(rows[:_VOTERS]), named, separator == "\t", numbers
+        return numbers > 0 and len(cells) > 1, 2 * alike >= len(rows[:_SAMPLE_ROWS]), named, separator == "\t", numbers
 
     separator = max(dict.fromkeys([guess, "\t", ";", ",", None]), key=merit)
     return separator, cells_with(separator)[0]
@@ -55,7 +55,7 @@ def text_columns(cells: Sequence[str], rows: Sequence[str], separator: str | Non
     return found
 
 
-class Guard:
+class AmbiguityCheck:
     """Refuses the lines that would pass for comments or titles, but may be rows like the one with these `cells`."""
 
     def __init__(self, dialect: Dialect, cells: Sequence[str]) -> None:

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 
 from lmpcorr.formats.reading.cells import is_number, to_float
 
-#: With these a program begins its output.
+#: The words with which a program begins its output.
 _OPENER = re.compile(r"#! *FIELDS|# (Time|Chunk)-(averaged|correlated) data|# Histogrammed data|# Fix print|LAMMPS \(")
-#: The letters in a row's step or time.
+#: The most characters in a row's step or time.
 _LONGEST_STEP = 40
 
 
 def cut_note(number: int) -> str:
+    """Return the note on a line that is cut off."""
     return f"line {number} is cut off, and is left out"
 
 
 def restart_in(line: str, titles: Sequence[str]) -> int:
-    """Where a header begins behind a part of a row, or 0. `titles` are the lines with which the file began."""
+    """Return where a header begins behind a part of a row, or 0. `titles` are the lines with which the file began."""
     if not re.match(r"\s*[-+.\d]", line):
         return 0
     match = _OPENER.search(line)
@@ -29,7 +30,7 @@ def _exponent(cell: str) -> str:
 
 
 def looks_cut(line: str, before: Sequence[str], by_program: bool) -> bool:
-    """Whether a last line without an end is a part of a row. An editor too may have left it without one."""
+    """Return whether a last line without an end is a part of a row. An editor too may have left it without one."""
     *earlier, cells = [re.findall(r"[^\s;]+" if ";" in line else r"[^\s,]+", each) or [""] for each in (*before, line)]
     if not earlier or not re.match(r"\s*[-+.\d]", line):
         return False
@@ -50,7 +51,10 @@ def looks_cut(line: str, before: Sequence[str], by_program: bool) -> bool:
 
 
 def row_behind(cells: Sequence[str], following: Sequence[Sequence[str]]) -> list[str] | None:
-    """The whole row that a restart without a header has glued to a cut one. Its step must lead to the next two rows."""
+    """Return the whole row that a restart without a header has glued to a cut one, or None.
+
+    Its step must lead to the next two rows.
+    """
     if len(following) < 2 or not (width := len(following[0])) < len(cells) <= 2 * width:
         return None
     if not all(row and is_number(row[0]) for row in following):

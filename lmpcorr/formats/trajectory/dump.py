@@ -13,7 +13,7 @@ _MAX_HEADER = 100
 
 
 def _box(words: list[str]) -> tuple[Floats, Floats, Floats]:
-    """The edges, their corner, and which directions are periodic."""
+    """Return the edges, their corner, and which directions are periodic."""
     labels = [word for word in words if word.isalpha()]
     table = np.array(words[len(labels) :], float).reshape(3, -1)
     periodic = np.array([word == "pp" for word in labels if set(word) <= set("pfsm")] or [True] * 3, float).reshape(3)
@@ -27,7 +27,7 @@ def _box(words: list[str]) -> tuple[Floats, Floats, Floats]:
 
 
 def _header(lines: Lines) -> list[str]:
-    """The items up to the columns' names, with those of any frame that was cut before them."""
+    """Return the items up to the columns' names, with those of any frame that was cut before them."""
     found: list[str] = []
     while not (found and found[-1].rpartition("ITEM:")[2].lstrip().startswith("ATOMS")) and (line := lines.take(1)):
         found += filter(str.strip, line)
@@ -39,6 +39,7 @@ def _header(lines: Lines) -> list[str]:
 
 
 def read_dump(lines: Lines, note: Callable[[str], None]) -> Iterator[Frame]:
+    """Yield the frames of a dump, and tell `note` of each that is cut off."""
     units = None
     while True:
         start, header = lines.number, _header(lines)

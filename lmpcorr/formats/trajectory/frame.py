@@ -9,6 +9,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError
+from lmpcorr.formats.reading.cells import number_in
 from lmpcorr.formats.reading.text import Content, at_line, shown
 
 MAX_ATOMS = 10**8
@@ -25,12 +26,12 @@ class Frame(ABC):
 
     #: The columns go by their names in a LAMMPS dump.
     names: Sequence[str]
-    #: The number of atoms, and that of the first row's line.
+    #: The number of atoms, and the line number of the first atom's row.
     count: int
     line: int
     step: int | None = None
     time: float | None = None
-    #: Whether that is in the unit style's unit. Else it only shows whether the frames are even.
+    #: Whether `time` is in the unit style's unit. Else it only shows whether the frames are evenly spaced.
     own_time: bool = True
     units: str | None = None
     #: The edges as columns, and the corner that they begin at, if the file has them.
@@ -99,7 +100,7 @@ class TextFrame(Frame):
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(self.rows, usecols=places, comments=None, ndmin=2)
-            if len(data) == len(self.rows) and all(map(are_sound, names, data.T)):
+            if len(data) == len(self.rows) and all(map(are_valid, names, data.T)):
                 return dict(zip(names, data.T, strict=True))
         except ValueError:
             pass
@@ -107,7 +108,7 @@ class TextFrame(Frame):
             if len(cells := row.split()) < len(self.names):
                 raise at_line(number, f"this row has {len(cells)} of {len(self.names)} columns; mend or cut the file")
             for name, place in zip(names, places, strict=True):
-                if not are_sound(name, number_in(cells[place])):
+                if not are_valid(name, number_in(cells[place])):
                     right = (
                         "a whole number of a size below 2^53"
                         if name in _IDS
@@ -121,21 +122,15 @@ class TextFrame(Frame):
         return ["".join(row.split()[place : place + 1]) for row in self.rows]
 
 
-def are_sound(name: str, values: Floats | float) -> bool:
+def are_valid(name: str, values: Floats | float) -> bool:
     """Return whether the column of this name may hold these values."""
     if name in _IDS:
         return bool(np.all((np.abs(values) <= _MAX_ID) & (values == np.rint(values))))
     return bool(np.all(np.abs(values) < _LARGEST))
 
 
-def number_in(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return np.nan
-
-
 def atom_count(word: str, line: int) -> int:
+    """Return the number of atoms that a word on this line gives, or raise if it gives none."""
     if not (word.strip().isascii() and word.strip().isdigit() and len(word) < 40 and 0 < int(word) <= MAX_ATOMS):
         raise at_line(
             line, f"{shown(word.strip())} is not a number of atoms from 1 to {MAX_ATOMS}; mend or cut the file"
@@ -144,15 +139,17 @@ def atom_count(word: str, line: int) -> int:
 
 
 class Lines:
+    """The lines of a file, taken a few at a time."""
+
     def __init__(self, content: Content) -> None:
         self._content, self._chunks = content, content.chunks()
         self._waiting: list[str] = []
         self._start = 0
-        #: That of the next line.
+        #: The number of the next line, from 1.
         self.number = 1
 
     def take(self, count: int) -> list[str]:
-        """Fewer at the end of the file."""
+        """Return the next `count` lines, or fewer at the end of the file."""
         while len(self._waiting) - self._start < count and (chunk := next(self._chunks, None)):
             del self._waiting[: self._start]
             self._waiting, self._start = self._waiting + chunk[1], 0
@@ -161,7 +158,10 @@ class Lines:
         return lines
 
     def rows(self, count: int) -> list[str]:
-        """A last row without an end counts if its last number is written as those above it are."""
+        """Return the next `count` rows of atoms, or fewer at the end of the file.
+
+        A last row without an end counts if its last number is written as those above it are.
+        """
         rows, tail = self.take(count), self._content.tail.split()
         if len(rows) == count - 1 > 0 and tail and not self._content.cut:
             above = [row.split() for row in rows[-100:]]
@@ -172,14 +172,16 @@ class Lines:
         return rows
 
     def put_back(self, lines: list[str]) -> None:
+        """Have these lines taken again, before all others."""
         self._waiting, self._start = lines + self._waiting[self._start :], 0
         self.number -= len(lines)
 
     @property
     def cut(self) -> bool:
-        """At the end: whether a part of a line was left."""
+        """Whether the file has ended within a line, or within its compressed data. It is known at the end."""
         return bool(self._content.tail or self._content.cut)
 
 
 def cut_frame(line: int) -> str:
+    """Return the note on a frame that is cut off."""
     return f"the frame at line {line} is cut off, and is left out"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError
-from lmpcorr.formats.trajectory.frame import Frame, are_sound
+from lmpcorr.formats.trajectory.frame import Frame, are_valid
 
 #: MDAnalysis takes the time of these formats from the file. For others it may make one up.
 _TIMED_FORMATS = {"XTC", "TRR", "TNG", "NCDF", "NC", "H5MD"}
@@ -40,7 +40,7 @@ class ArrayFrame(Frame):
     def read(self, names: list[str]) -> dict[str, Floats]:
         found = {name: self.columns[self.aliases.get(name, name)].astype(float) for name in names}
         for name, column in found.items():
-            if not are_sound(name, column):
+            if not are_valid(name, column):
                 raise self.fault(f"{name} is not finite, or too large; cut the frames before it")
         return found
 
@@ -49,6 +49,7 @@ class ArrayFrame(Frame):
 
 
 def _vectors(name: str, given: ArrayLike) -> NDArray[Any]:
+    """Return `given` as an array, once it is sure to be real numbers of the shape (frames, atoms, 2 or 3)."""
     try:
         array = np.asarray(given)
     except ValueError:

@@ -17,8 +17,8 @@ _SPREAD = 1.5
 _NO_BOX = 1e60 * np.eye(3, 4)
 
 
-def _respelled(frame: Frame) -> None:
-    """Between walls, a coordinate is the same wrapped and unwrapped."""
+def _add_wall_aliases(frame: Frame) -> None:
+    """Let x and xu stand in for each other along an axis that is not periodic, where they are the same."""
     for axis, periodic in zip("xyz", frame.periodic, strict=True):
         for one, other in itertools.permutations((axis, f"{axis}u")) if not periodic else ():
             if frame.has(one) and not frame.has(other) and any(frame.has(other.replace(axis, k)) for k in "xyz"):
@@ -26,8 +26,11 @@ def _respelled(frame: Frame) -> None:
 
 
 def _patterns(frame: Frame) -> list[str]:
-    """At most one each of the wrapped coordinates and the unwrapped ones, or else one with the images."""
-    _respelled(frame)
+    """Return the patterns, such as "{}u", of the columns that give the positions.
+
+    They are one kind of coordinates with the image flags, or else at most one wrapped and one unwrapped kind.
+    """
+    _add_wall_aliases(frame)
     have = [each for each in ("{}", "{}s", "{}u", "{}su") if frame.has(*map(each.format, "xy"))]
     if any(map(frame.has, ("z", "zs", "zu", "zsu"))):
         have = [each for each in have if frame.has(each.format("z"))]
@@ -44,17 +47,20 @@ def position_columns(frame: Frame) -> list[str]:
 
 
 class Placing:
-    """Where a file has no image flags, they are counted by the nearest image."""
+    """Finds the wrapped positions and the image flags of the chosen atoms, frame after frame.
+
+    Where a file has no image flags, they are counted by the nearest image.
+    """
 
     def __init__(self, atoms: Selection) -> None:
         self._atoms = atoms
-        #: Of the frame before: the positions, their images, and the box.
+        #: The positions, their images and the box in the frame before.
         self._before: tuple[Floats, Floats, Floats] | None = None
         #: Whether the nearest image had to be used, and whether anything has moved along z.
         self.guessed = self.deep = False
 
     def _placed(self, frame: Frame, box: Floats | None) -> tuple[Floats, Floats | None]:
-        """The positions in the box, and their images if the file tells them."""
+        """Return the positions in the box, and their images if the file tells them."""
         found = self._atoms.vectors(frame, *(patterns := _patterns(frame)))
         images = found.pop() if patterns[-1] == "i{}" else None
         if box is None:

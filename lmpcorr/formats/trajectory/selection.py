@@ -18,14 +18,14 @@ _ASE_SPEED = 98.22694750253275
 class Choice:
     """Which atoms of a trajectory are followed, and how."""
 
-    #: Numbers, labels or elements; none for all. `members` says whether a frame's own choice counts too.
+    #: The types, as numbers, labels or elements; none for all. `members` says whether `Frame.members` counts too.
     types: tuple[str, ...] = ()
     members: bool = True
     per: str = "atom"
     #: `subtract` measures the motion against the chosen atoms' centre of mass, and `frame` against that of some types.
     drift: str | None = None
     frame: tuple[str, ...] = ()
-    #: For each type, or for each atom if there are no types.
+    #: A mass for each type, or for each atom if there are no types.
     masses: tuple[float, ...] = ()
     dimension: int | None = None
 
@@ -54,7 +54,7 @@ def _masses(frame: Frame, types: Sequence[str], given: Sequence[float]) -> Float
 
 
 class Selection:
-    """The first frame says which atoms are followed. They are in the order of their molecules and IDs.
+    """The atoms that are followed, as the first frame shows them, in the order of their molecules and IDs.
 
     Masses that are not known are 1. With `needs_masses` that is an error, unless the atoms are of one type.
     """
@@ -86,6 +86,7 @@ class Selection:
 
     @staticmethod
     def _of_types(first: Frame, wanted: Sequence[str], types: Sequence[str]) -> np.ndarray:
+        """Return which atoms have one of the `wanted` types, by number, label or element; all if none is wanted."""
         if not wanted:
             return np.ones(first.count, bool)
         if not first.has("type"):
@@ -116,6 +117,7 @@ class Selection:
 
     @staticmethod
     def _ids(frame: Frame) -> Floats:
+        """Return the atoms' IDs, or their places from 1 if the frame has none."""
         return frame.numbers(["id"])["id"] if frame.has("id") else np.arange(1.0, frame.count + 1)
 
     def vectors(self, frame: Frame, *patterns: str) -> list[Floats]:

@@ -29,6 +29,7 @@ class _OverlapError(Exception):
 
 
 def _frames_of(content: Content, note: Callable[[str], None]) -> Iterator[Frame]:
+    """Return the frames of a dump or an XYZ file, and refuse any other file."""
     if not content.head:
         raise InputError("the file is empty")
     if (kind := content.trajectory()) not in (DUMP, XYZ):
@@ -47,10 +48,12 @@ class Piece:
     #: Yields its frames, and tells its argument of any that it leaves out.
     frames: Callable[[Callable[[str], None]], Iterator[Frame]]
     #: Whether it can be read again.
-    lasts: bool = True
+    rereadable: bool = True
 
 
 def _file(path: str, opener: Opener) -> Piece:
+    """Return the piece for a file, which is opened anew each time that its frames are read."""
+
     def frames(note: Callable[[str], None]) -> Iterator[Frame]:
         with opener(path) as content:
             yield from _frames_of(content, note)
@@ -90,7 +93,7 @@ def runs_in(source: Any, velocities: ArrayLike | None, opener: Opener) -> list[l
 
 
 def _runs_of(paths: Sequence[str]) -> list[list[str]]:
-    """The files as one run in the order of their steps, or, if all begin on the same step, each as a run."""
+    """Return the files as one run in the order of their steps, or each as a run if all begin on one step."""
     if len(paths) == 1 or any(map(is_pipe, paths)):
         return [list(paths)]
     steps = {}
@@ -118,22 +121,25 @@ class FrameSequence:
 
     def __init__(self, pieces: Sequence[Piece], skip: int, box: Floats | None) -> None:
         self._pieces, self._skip, self._box = pieces, skip, box
-        #: That of the piece that is being read.
+        #: The name of the piece that is being read.
         self.name = pieces[0].name
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.units: str | None = None
 
     def analysed(self, consume: Callable[[Iterator[Frame]], T]) -> T:
-        """Later frames replace those of the same steps. If that is needed, `consume` is called again."""
+        """Return what `consume` makes of the frames.
+
+        Later frames replace those of the same steps. If that is needed, `consume` is called again.
+        """
         try:
             try:
-                return consume(self._even(self._once(self._all())))
+                return consume(self._evenly_spaced(self._without_repeats(self._all())))
             except _OverlapError:
-                if not all(piece.lasts for piece in self._pieces):
+                if not all(piece.rereadable for piece in self._pieces):
                     raise InputError("its steps go back, so it has to be read twice; give a file, not a pipe") from None
             kept = unreplaced(np.fromiter((frame.step or 0 for frame in self._all()), np.int64))
-            found = consume(self._even(itertools.compress(self._all(), kept)))
+            found = consume(self._evenly_spaced(itertools.compress(self._all(), kept)))
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         self.warnings.append(
@@ -143,6 +149,7 @@ class FrameSequence:
         return found
 
     def _all(self) -> Iterator[Frame]:
+        """Yield the frames of all pieces, with the run's units and the given box."""
         self.notes = []
         for piece in self._pieces:
             self.name = piece.name
@@ -156,7 +163,8 @@ class FrameSequence:
                     frame.box, frame.periodic = self._box, np.ones(3)
                 yield frame
 
-    def _once(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+    def _without_repeats(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Yield the frames less each that repeats the step before it. Raise _OverlapError if the steps go back."""
         before: tuple[int | None, float | None] = None, None
         for frame in frames:
             if frame.step is not None and frame.step < (before[0] or 0):
@@ -167,8 +175,9 @@ class FrameSequence:
                 yield frame
             before = frame.step, frame.time
 
-    def _even(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        #: `stride` is in steps, or 1 if the frames have none. `span` is the time over `timed` of the intervals.
+    def _evenly_spaced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Yield the frames behind the skipped ones, measure their spacing, and raise if it is uneven."""
+        #: `stride` is in steps, or 1 if the frames have none. `_span` is the time that `_timed` intervals take.
         self.count, self.stride, self.last_step, self._span, self._timed = 0, 1, 0, 0.0, 0
         time = None
         for frame in itertools.islice(frames, self._skip, None):
@@ -190,12 +199,13 @@ class FrameSequence:
             raise InputError(f"{left} {self.count} whole frame{'s' * (not self.count)}; give at least 2")
 
     def _add_interval(self, frame: Frame, interval: float) -> None:
+        """Add the time since the frame before, and raise if it is over 1% from the mean so far."""
         if interval < 0 or (self._timed and not math.isclose(interval, self._span / self._timed, rel_tol=0.01)):
             raise frame.fault("the time between the frames changes here; use --skip, or cut the file")
         self._span, self._timed = self._span + interval, self._timed + 1
 
     def timestep(self, given: float | None) -> float | None:
-        """The time for each step, or for each frame if they have no steps."""
+        """Return the time for each step, or for each frame if they have no steps."""
         own = self._span / self._timed / self.stride if self._timed and self._own_time else None
         if given and own and not math.isclose(given, own, rel_tol=0.01):
             raise InputError(f"{self.name}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")

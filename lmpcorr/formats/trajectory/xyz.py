@@ -26,6 +26,7 @@ _COLUMNS = {word: names.split() for words, names in _NAMES.items() for word in w
 
 
 def _names(properties: str) -> list[str]:
+    """Return a dump's name for each column that `Properties` lists, or '' for one that is not used."""
     parts, names = properties.split(":"), []
     for name, width in zip(parts[::3], map(int, parts[2::3]), strict=True):
         known = _COLUMNS.get(name.lower(), [])
@@ -34,6 +35,7 @@ def _names(properties: str) -> list[str]:
 
 
 def _frame(comment: str, rows: list[str], line: int) -> Frame:
+    """Return the frame of these rows, with the box, step and time of its comment line."""
     keys = {key.lower(): value.strip("\"'") for key, value in _PAIR.findall(comment[:100_000])}
     frame = TextFrame(
         count=len(rows), names=_names(keys.get("properties", "species:S:1:pos:R:3")), rows=rows, line=line, listed=True
@@ -54,6 +56,7 @@ def _frame(comment: str, rows: list[str], line: int) -> Frame:
 
 
 def read_xyz(lines: Lines, note: Callable[[str], None]) -> Iterator[Frame]:
+    """Yield the frames of an XYZ file, and tell `note` of each that is cut off."""
     while first := lines.take(1):
         if not first[0].strip():
             continue
