@@ -28,6 +28,7 @@ def _help() -> str:
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the command that `argv` names, or else the process's arguments, and return its status."""
     command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
         if command in ("-h", "--help", "--version"):
@@ -55,4 +56,5 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def autocorrelation_main() -> int:
+    """Run `lmpcorr autocorrelation` as a program of its own, and return its status."""
     return main(["autocorrelation", *sys.argv[1:]])

@@ -55,6 +55,7 @@ def _parse(words: list[str]) -> Namespace:
 
 
 def main(words: list[str]) -> int:
+    """Run the command with these arguments, and return its status."""
     options, remarks = _parse(words), Remarks()
     check_output(options.o, options.file)
     function = Function(

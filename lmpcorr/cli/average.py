@@ -33,6 +33,7 @@ def _parse(words: list[str]) -> Namespace:
 
 
 def main(words: list[str]) -> int:
+    """Run the command with these arguments, and return its status."""
     options, remarks = vars(_parse(words)), Remarks()
     path, run, periodic = options.pop("file"), options.pop("run"), options.pop("periodic")
     averaging = Averaging(**options)

@@ -23,6 +23,7 @@ variable step equal step
 
 @cache
 def _instance() -> Any:
+    """Return the LAMMPS instance that all checks share."""
     from lmpcorr.host.launch import open_lammps
 
     return open_lammps(["-log", "none", "-screen", "none", "-nocite"])
@@ -30,12 +31,14 @@ def _instance() -> Any:
 
 @cache
 def _host() -> Any:
+    """Return the host of that instance."""
     from lmpcorr.driver import attach
 
     return attach(_instance())._host
 
 
 def _mpi() -> str:
+    """Return the line on the MPI library."""
     from lmpcorr.host.launch import first_line
 
     if not _instance().has_mpi_support:
@@ -45,10 +48,12 @@ def _mpi() -> str:
 
 
 def _lammps() -> str:
+    """Return the line on LAMMPS's version and place."""
     return f"version {_instance().version()}, from {os.path.dirname(sys.modules['lammps'].__file__ or '')}"
 
 
 def _launcher() -> str:
+    """Return the line on mpirun, which says if it belongs to another MPI."""
     from lmpcorr.host.launch import load_mpi
 
     if not _instance().has_mpi_support:
@@ -64,10 +69,12 @@ def _launcher() -> str:
 
 
 def _route() -> str:
+    """Return the line on the route, and on why a faster one was not taken."""
     return _host().route + _host().reason
 
 
 def _compiler() -> str:
+    """Return the line on the compiler and the plugin."""
     from lmpcorr.host.plugin.build import compiler, plugin_path
 
     if _host().route == "invoke":
@@ -80,6 +87,7 @@ def _compiler() -> str:
 
 
 def _trial() -> str:
+    """Make a short run with a known result, and return the line on it."""
     from lmpcorr.driver import attach
 
     lmp = _instance()
@@ -93,6 +101,7 @@ def _trial() -> str:
 
 
 def main(argv: list[str]) -> int:
+    """Print a line for each check up to the first problem, and return the status."""
     description = "Check LAMMPS, MPI, the compiler and the route, and make a trial run."
     argparse.ArgumentParser("lmpcorr doctor", description=description, epilog="example: lmpcorr doctor").parse_args(
         argv

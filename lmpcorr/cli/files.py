@@ -20,6 +20,8 @@ FILE_HELP = "a table, COLVAR, .xvg, .npy or LAMMPS file, which may be compressed
 
 
 class Parser(argparse.ArgumentParser):
+    """The parser of a command on files. It has --skip, and with `tables` also --columns and --run."""
+
     def __init__(self, command: str, description: str, example: str, tables: bool = True) -> None:
         super().__init__(
             f"lmpcorr {command}",
@@ -47,7 +49,7 @@ class Parser(argparse.ArgumentParser):
         )
 
     def with_bounds(self, words: list[str]) -> argparse.Namespace:
-        """Add --periodic, and parse."""
+        """Add --periodic, and return the parsed words."""
         self.add_argument(
             "--periodic", nargs=3, action="append", default=[], metavar=("COL", "LO", "HI"), help="such as phi -pi pi"
         )
@@ -56,25 +58,28 @@ class Parser(argparse.ArgumentParser):
         return self.parse_args([f" {word}" if i in bounds else word for i, word in enumerate(words)])
 
     def error(self, message: str) -> NoReturn:
+        """Raise an InputError, where argparse would print the usage and exit."""
         if message.endswith("required: FILE"):
             message += "; put it before any option that takes a list"
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
 def count(word: str) -> int:
+    """Return the whole number from 0 that an argument gives."""
     if not word.isascii() or not word.isdigit() or len(word) > 18:
         raise argparse.ArgumentTypeError(f"'{word}' is not a whole number from 0")
     return int(word)
 
 
-class _Bar:
-    """Appears on a terminal once a read has taken half a second."""
+class _ProgressBar:
+    """A progress bar that appears once a read has taken half a second."""
 
     def __init__(self) -> None:
         self._started = time.monotonic()
         self.bar: Any = None
 
     def update(self, done: int, total: int | None) -> None:
+        """Show that `done` of `total` bytes have been read."""
         if self.bar is None and time.monotonic() > self._started + 0.5:
             from tqdm import tqdm
 
@@ -85,7 +90,8 @@ class _Bar:
 
 @contextmanager
 def reading(path: str) -> Iterator[Content]:
-    progress = _Bar()
+    """Yield the content of a file, with a progress bar if standard error is a terminal."""
+    progress = _ProgressBar()
     try:
         with opened(path, progress.update if sys.stderr.isatty() else None) as content:
             yield content
@@ -107,6 +113,7 @@ class Remarks(Notes):
         """Raise no Python warning, as `show` prints it."""
 
     def show(self) -> None:
+        """Print the notes to standard error."""
         print("".join(f"{line}\n" for line in self.lines), end="", file=sys.stderr)
 
 
@@ -127,7 +134,7 @@ def emit(pieces: Iterable[str], path: str | None = None) -> None:
 
 
 def table_text(header: str, first: Floats, values: Floats) -> Iterator[str]:
-    """The header, then rows with `first` in front of `values`, a few at a time."""
+    """Yield the header, then rows with `first` in front of `values`, a few at a time."""
     yield header
     step = max(1, 2**16 // values.shape[1])
     for start in range(0, len(first), step):

@@ -37,6 +37,7 @@ def _parse(words: list[str]) -> Namespace:
 
 
 def main(words: list[str]) -> int:
+    """Run the command with these arguments, and return its status."""
     options, remarks = _parse(words), Remarks()
     wanted = {name: getattr(options, name) for name in ("run", "skip", "columns", "periodic", "timestep", "units")}
     with remarks.about(options.file), remarks.open(options.file) as content:

@@ -6,6 +6,7 @@ from lmpcorr.errors import SetupError
 
 
 def main(argv: list[str]) -> int:
+    """Print the path of the plugin for a plain lmp, which is built if need be, and return the status."""
     argparse.ArgumentParser(
         "lmpcorr plugin",
         description="Print the name of the file for `plugin load`, which makes the /py styles known to a plain lmp.",

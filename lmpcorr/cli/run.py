@@ -18,11 +18,13 @@ example: mpirun -n 4 lmpcorr run -sf py -var T 1.2 -in in.kappa"""
 
 
 def _script(flags: list[str]) -> str | None:
+    """Return the input script that lmp's flags name, or None for standard input."""
     names = [name for flag, name in zip(flags, flags[1:], strict=False) if flag in ("-in", "-i")]  # noqa: RUF007
     return names[-1] if names and names[-1] != "none" else None
 
 
 def main(flags: list[str]) -> int:
+    """Run a script with these flags of lmp, and return the status. An error in it ends the job."""
     if "--help" in flags:
         print(_HELP)
         return 0

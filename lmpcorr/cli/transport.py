@@ -52,6 +52,7 @@ def _parse(words: list[str]) -> Namespace:
 
 
 def _text(report: Report) -> str:
+    """Return the table for standard output: a title, the names, and one row of numbers."""
     names = ("value", "error", "correlation_time", "converged", "temperature", "volume")
     shown = [name for name in names if name in names[:4] or math.isfinite(getattr(report, name))]
     unit = f" in {report.unit}" + " units" * (report.unit == "reduced") if report.unit else ""
@@ -60,6 +61,7 @@ def _text(report: Report) -> str:
 
 
 def main(words: list[str]) -> int:
+    """Run the command with these arguments, and return its status."""
     options, remarks = vars(_parse(words)), Remarks()
     property, files, as_json = property_of(options.pop("property")), options.pop("files"), options.pop("json")
     estimate = transport(property.name, files, notes=remarks, **options)

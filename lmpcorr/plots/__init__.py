@@ -1,1 +1,1 @@
-"""Records in, figures out."""
+"""Matplotlib figures of results, tables and reports."""

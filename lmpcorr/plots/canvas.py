@@ -20,15 +20,20 @@ _SYMBOL = str.maketrans("abcdefghiklmnpqrstuwxyzDFGLPQSWXY", "αβχδεφγηι
 
 
 class _Figure(Figure):
+    """A figure that a notebook can show without pyplot."""
+
     def _repr_png_(self) -> bytes:
-        """A notebook shows other figures only once pyplot has made one."""
+        """Return the figure as PNG. A notebook shows other figures only once pyplot has made one."""
         self.savefig(file := io.BytesIO(), format="png", dpi=90)
         return file.getvalue()
 
 
 @contextmanager
 def panels(rows: int, columns: int, title: str, ax: Any = None, height: float = 3.4) -> Iterator[tuple[Any, Any]]:
-    """The figure and its axes. `ax` takes the place of the first, and the others are then not seen."""
+    """Yield a figure and its axes (rows, columns), and add grids and legends afterwards.
+
+    `ax` takes the place of the first panel, and the others are then not seen.
+    """
     figure = _Figure(figsize=(5.2 * columns if columns > 1 else 7.5, height * rows + 0.4), layout="constrained")
     figure.suptitle(label(title, 95 if columns > 1 else 68))
     axes = figure.subplots(rows, columns, squeeze=False)
@@ -47,7 +52,7 @@ def panels(rows: int, columns: int, title: str, ax: Any = None, height: float = 
 
 
 def label(text: str, width: int = 40) -> str:
-    """On up to three lines, with xmgrace's escapes carried out, and with nothing else taken for a formula."""
+    """Return text on up to three lines, with xmgrace's escapes carried out, and nothing else taken for a formula."""
     greek = r"\\(?:x|8|f\{Symbol\})(.*?)(?:\\f\{[^{}]*\}|\\[0-7]|(?=\\[sSN])|$)"
     text = re.sub(greek, lambda match: match[1].translate(_SYMBOL), text[:1000])
     text = re.sub(r"\\(?:[fzRvhrlT]\{[^{}]*\}|[0-9+\-uUoOqQ])", "", text.replace(r"\cE\C", "Å"))
@@ -61,10 +66,12 @@ def label(text: str, width: int = 40) -> str:
 
 
 def with_unit(name: str, unit: str | None) -> str:
+    """Return an axis label, with the unit in parentheses if there is one."""
     return f"{name} ({unit.replace('^2', '²').replace('tau', 'τ')})" if unit else name
 
 
 def save(figure: Figure, path: str) -> None:
+    """Write a figure, whole or not at all, in the format that the path's suffix names."""
     with replacing(path) as file, matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
         try:
             figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)

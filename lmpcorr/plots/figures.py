@@ -18,17 +18,23 @@ _POINTS = 2000
 
 @dataclass(frozen=True)
 class Curves:
+    """Named functions of one variable x, with what their picture needs."""
+
     title: str
     x: Floats
-    #: That of x, and that of the values or none.
+    #: The unit of x.
     unit: str
+    #: A column for each of `names`, of the shape (points, curves).
     values: Floats
     names: Sequence[str]
     value_unit: str = ""
 
 
 def _family(name: str) -> str | None:
-    """What the autocorrelations of like components share: three elements of a vector, or a name but for its axes."""
+    """Return a key that like components share: three elements of a vector, or a name but for its axes.
+
+    A cross-correlation has None.
+    """
     early, _, late = name.partition("*")
     if late not in ("", early):
         return None
@@ -39,6 +45,7 @@ def _family(name: str) -> str | None:
 
 
 def _draw(panel: Any, curves: Curves, values: Floats, means: bool = False) -> None:
+    """Draw `values` against the curves' x. With `means`, add the mean of each family of like components."""
     families = [_family(name) if means and "total" not in curves.names else None for name in curves.names]
     like = [[i for i, other in enumerate(families) if other == each] for each in dict.fromkeys(families) if each]
     like = [members for members in like if len(members) > 1]
@@ -56,6 +63,7 @@ def _draw(panel: Any, curves: Curves, values: Floats, means: bool = False) -> No
 
 
 def correlation_figure(curves: Curves, ax: Any = None, name: str = "correlation") -> Any:
+    """Return a figure of correlation functions, and of their running integrals beside them."""
     lag, unit = curves.x, curves.value_unit
     integral = unit[:-1] if unit.endswith(f"/{curves.unit}²") else f"{unit} × {curves.unit}".strip()
     with panels(1, 2, curves.title, ax) as (figure, ((left, right),)):
@@ -73,6 +81,7 @@ def correlation_figure(curves: Curves, ax: Any = None, name: str = "correlation"
 
 
 def msd_figure(curves: Curves, ax: Any = None) -> Any:
+    """Return a figure of mean squared displacements on logarithmic axes, and of MSD ÷ lag beside them."""
     later, unit = curves.x > 0, curves.value_unit
     curves = Curves(curves.title, curves.x[later], curves.unit, curves.values[later], curves.names)
     with panels(1, 2, curves.title, ax) as (figure, ((left, right),)):
@@ -87,6 +96,7 @@ def msd_figure(curves: Curves, ax: Any = None) -> Any:
 
 
 def spectrum_figure(curves: Curves, ax: Any = None) -> Any:
+    """Return a figure of densities of states."""
     with panels(1, 1, curves.title, ax) as (figure, ((panel,),)):
         _draw(panel, curves, curves.values)
         per = "1/THz" if curves.unit == "THz" else "τ"
@@ -99,7 +109,7 @@ def spectrum_figure(curves: Curves, ax: Any = None) -> Any:
 
 
 def series_figure(curves: Curves, clock: str, interval: float | None, ax: Any = None) -> Any:
-    """`interval` is that between the rows, if it is even."""
+    """Return a figure with each series and its autocorrelation. `interval` is the rows' spacing, if it is even."""
     step, unit = (interval, curves.unit) if interval else (1.0, "rows")
     with panels(len(curves.names), 2, curves.title, ax, 3.4 if len(curves.names) == 1 else 2.2) as (figure, axes):
         for (left, right), column, name in zip(axes, curves.values.T, curves.names, strict=True):

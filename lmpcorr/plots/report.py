@@ -15,6 +15,7 @@ from lmpcorr.properties.wording import diffusivities, headline
 
 
 def report_figure(report: Report, ax: Any = None) -> Any:
+    """Return a figure of a report's estimate with its 95% interval, and of the curves that it comes from."""
     if not report.model:
         raise InputError("this report has no estimate yet; run for longer")
     subject = property_of(report.property).title
@@ -45,12 +46,14 @@ def report_figure(report: Report, ax: Any = None) -> Any:
 
 
 def _band(panel: Any, report: Report) -> None:
+    """Draw the estimate and its 95% interval across a panel."""
     value, half = report.value, 1.96 * report.error
     panel.axhline(value, color="C1", label="estimate")
     panel.axhspan(value - half, value + half, color="C1", alpha=0.2, linewidth=0, label="95% interval")
 
 
 def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, name: str) -> None:
+    """Draw the running integral on the left, and the spectrum with its fit on the right."""
     time = report.time_unit or "time"
     left.plot(curves.lag, curves.running_integral, label="running integral")
     _band(left, report)
@@ -62,6 +65,7 @@ def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, n
 
 
 def _diffusion(left: Any, right: Any, report: Report, fit: MsdFit, name: str) -> None:
+    """Draw the MSD with its fit on the left, and the value from its local slope on the right."""
     window, curves = fit.window, fit.curves
     lag, msd, blocks = (np.array(getattr(curves, name), float)[..., 1:] for name in ("lag", "msd", "blocks"))
     left.plot(lag, blocks.T, color="gray", linewidth=0.4)[0].set_label("blocks of time")

@@ -11,11 +11,12 @@ from lmpcorr.plots.canvas import panels
 
 
 def _label(symbol: str, name: str) -> str:
-    """With the unit that is in the column's name."""
+    """Return an axis label of `symbol`, with the unit that is in the column's name."""
     return f"{symbol} ({name.partition('(')[2]}".replace("tau", "τ").removesuffix(" (")
 
 
 def response_figure(title: str, blocks: Sequence[Table], ax: Any = None) -> Any:
+    """Return a figure of the blocks of a `modulus` or `spectrum` file."""
     for table in blocks:
         if len(table.names) < (3 if table.names[0].startswith(("time", "omega")) else 4):
             raise InputError(f"{table._place(0)}: this table lacks columns or their names; copy it again")
@@ -34,6 +35,7 @@ def response_figure(title: str, blocks: Sequence[Table], ax: Any = None) -> Any:
 
 
 def _modulus(panel: Any, table: Table) -> None:
+    """Draw G(t) with its error on logarithmic axes, and its negative values as dots."""
     time, value, error = table.data[table.data[:, 0] > 0, :3].T
     panel.loglog(time, np.where(value > 0, value, np.nan), label="G")
     if (value < 0).any():
@@ -44,6 +46,7 @@ def _modulus(panel: Any, table: Table) -> None:
 
 
 def _permittivity(left: Any, right: Any, table: Table) -> None:
+    """Draw ε′ and ε″ on the left, and the absorption on the right."""
     left.semilogx(table.data[:, 0], table.data[:, 1:3], label=["ε′", "ε″"])
     left.set(xlabel=_label("frequency", table.names[0]), ylabel="relative permittivity")
     axis = 4 if len(table.names) > 4 else 0

@@ -15,7 +15,8 @@ from lmpcorr.plots.report import report_figure
 from lmpcorr.plots.tables import curves_of, table_figure
 
 
-def _function(result: Correlation, ax: Any) -> Any:
+def _function_figure(result: Correlation, ax: Any) -> Any:
+    """Return a figure of the first 32 functions of a result, at the lags that were reached."""
     reached, units = result.count > 0, UNITS.get(result.units or "")
     time, length = (units.time_name, units.length_name) if units else ("time units", "")
     lag, unit = (result.lag.astype(float), "steps") if result.timestep is None else (result.lag_time, time)
@@ -26,11 +27,12 @@ def _function(result: Correlation, ax: Any) -> Any:
 
 
 def figure_of(result: Table | Correlation | Spectrum | Estimate | Values, ax: Any) -> Any:
+    """Return the figure that fits a result. With `ax`, its first panel is drawn there."""
     if isinstance(result, Table):
         columns, most = curves_of(result)
         return table_figure(result, "", columns[:most], None, UNITS.get((result._echoed or {}).get("units", "")), ax)
     if isinstance(result, Correlation):
-        return _function(result, ax)
+        return _function_figure(result, ax)
     if isinstance(result, Estimate):
         return report_figure(result.typed_report, ax)
     if isinstance(result, Spectrum):
