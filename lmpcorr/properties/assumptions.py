@@ -125,6 +125,11 @@ def _undriven(conditions: Conditions, replica: Replica, axes: str | None) -> lis
     return [at_most("steady share of the box's strain", conditions.steady_strain, 0.9, advice)]
 
 
+def _at_equilibrium(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    advice = "another fix drives the system, so it is not at equilibrium; give each its own run"
+    return [] if conditions.driven is None else [at_most("drives of other fixes", conditions.driven, 0, advice)]
+
+
 def _fixed_volume(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     dilations = sum(abs(sum(strain[:3])) > 1e-3 for strain in conditions.strains)
     advice = "the volume changes, so a barostat relaxes the pressure and the value is wrong; run in a fixed box"
@@ -141,3 +146,5 @@ SAME_CHARGES = Assumption("the charges are fixed", _same_charges)
 FLOWS = Assumption("the atoms leave their places", _is_fluid)
 UNDRIVEN = Assumption("the box is not being deformed", _undriven)
 FIXED_VOLUME = Assumption("the volume is fixed", _fixed_volume)
+#: Every property makes this one.
+AT_EQUILIBRIUM = Assumption("no field drives the system", _at_equilibrium)

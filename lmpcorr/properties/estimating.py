@@ -9,6 +9,7 @@ from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Composition, FluxOrigin
+from lmpcorr.properties.assumptions import AT_EQUILIBRIUM
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.runs import Choices
 
@@ -21,7 +22,7 @@ def estimate(property: Property, replicas: Sequence[Replica], choices: Choices) 
         return found
     assumed = [
         check
-        for assumption in property.assumptions
+        for assumption in (AT_EQUILIBRIUM, *property.assumptions)
         for replica in replicas
         if replica.conditions
         for check in assumption.check(replica.conditions, replica, choices.axes)

@@ -47,6 +47,8 @@ class Fix(Generic[R]):
         self.seconds, self.count = 0.0, 0
         #: For the style to set, so that a `rerun` without velocities is refused.
         self.needs_velocities = False
+        #: Whether it applies a field, so that the run is not at equilibrium.
+        self.is_driving = False
         self._started = 0.0
         self._warned: set[str] = set()
 

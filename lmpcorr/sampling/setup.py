@@ -1,5 +1,6 @@
 """Snapshots of a run's atoms, for the monitor of its set-up."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ class SetupSampler(Part):
 
     def __init__(self, fix: Fix[Any]) -> None:
         self._fix, self._lammps = fix, fix.lammps
+        #: Whether another fix has driven the run at any time.
+        self._driven = False
         self._monitor, self._group = (
             SetupMonitor(fix.ranks, fix.lammps.setting("dimension")),
             fix.host.groups()[fix.group],
@@ -51,6 +54,7 @@ class SetupSampler(Part):
         lammps, monitor = self._lammps, self._monitor
         if not monitor.count(count):
             return {}
+        self._look_for_drives()
         monitor.inspect(snapshot := self._snapshot())
         if lammps.setting("molecule_flag") != 1:
             return {}
@@ -62,13 +66,19 @@ class SetupSampler(Part):
         scale = lammps.number("mvv2e") / lammps.number("boltz")
         return {name: scale * energy for name, energy in energies.items() if energy is not None}
 
+    def _look_for_drives(self) -> None:
+        fixes = [link.client for link in self._fix.host.links().values()]
+        self._driven |= any(isinstance(fix, Fix) and fix.is_driving and fix is not self._fix for fix in fixes)
+
     def conditions(self) -> Conditions:
         """Return what has been measured, with the make-up as it is now."""
         self._monitor.compare_makeup(self._snapshot())
-        return self._monitor.conditions()
+        self._look_for_drives()
+        return replace(self._monitor.conditions(), driven=self._driven)
 
     def state(self) -> State:
-        return self._monitor.state()
+        return self._monitor.state() | {"driven": self._driven}
 
     def restore(self, state: State, with_histories: bool) -> None:
         self._monitor.restore(state)
+        self._driven = state.get("driven", False)

@@ -81,6 +81,11 @@ class StatePoint(Part):
         """The number of samples so far."""
         return self._series.count
 
+    @property
+    def plain_temperature(self) -> float:
+        """The mean of the plain thermometer, or of the compute that `temp` names."""
+        return float(self._series.mean[0])
+
     def look(self) -> None:
         """Find the thermometers of the run, the best first, each with its group."""
         host, self._computes = self._fix.host, {}
@@ -118,6 +123,8 @@ class StatePoint(Part):
     def add(self, samples: Floats, steps: range, centres: Mapping[str, float]) -> None:
         """Take samples of the plain temperature and the volume. `centres` are readings on the last of them."""
         self._series.add(samples)
+        #: The plain temperatures of the latest samples.
+        self.latest = samples[:, 0]
         current = steps[-1] == self._lammps.step and self._lammps.running
         if self._given is not None or not current or not (plain := samples[-1, 0]) > 0:
             return

@@ -26,6 +26,8 @@ class Conditions:
     changed_labels: bool
     #: If it was measured: the self-intermediate scattering function at twice the atoms' spacing, over half the run.
     overlap: float | None = None
+    #: In a run: whether another fix has applied a field.
+    driven: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
