@@ -9,6 +9,13 @@ from lmpcorr.errors import InputError
 #: The remedy where there is no heat flux, and the name of a check that only compute heat/flux/py makes.
 BY_GRADIENT = "take the conductivity from a run with a temperature gradient"
 UNSOUND = "samples without a right heat flux"
+#: The remedy where there is no force to drive a flux.
+UNDRIVEN = "drop drive, for an undriven run"
+#: Many-body pair styles, for a route that has only their names. The flux's test finds any other.
+_MANY_BODY = re.compile(
+    r"(eam|adp|eim|meam|sw|tersoff|vashishta|edip|gw|nb3b|threebody|polymorphic|atm|snap|mliap|pod|uf3|pace|rann|quip"
+    r"|hdnnp|rebo|rebomos|airebo|lcbop|bop|comb3?|extep|reaxff|reax|local/density|.*tip4p)(/|$)"
+)
 #: Pair styles from outside LAMMPS that end the run when they are asked for a per-atom virial, so that no test can
 #: find it out; and those that serve a request for the centroid virial alone.
 _NO_VIRIAL, _CENTROID_ONLY = re.compile(r"(nequip|allegro\d*|mace)(/|$)"), re.compile(r"deep(md|spin)(/|$)")
@@ -31,6 +38,8 @@ class HeatFlux:
     without_centroid: str = ""
     #: Whether a constraint gives its plain virial when asked for the centroid one.
     outdated: bool = False
+    #: Why the compiled code has no force to drive heat through the pair styles, if it has none.
+    undrivable: str = ""
 
     @property
     def pair_style(self) -> str:
@@ -64,3 +73,16 @@ class HeatFlux:
                     f"pair style {style} ends the run when it is asked for the per-atom virial, which the heat flux "
                     f"needs; {remedy}{BY_GRADIENT}, or give the potential's own flux to fix transport/py, with flux"
                 )
+
+    def check_drivable(self, constraint: str) -> None:
+        """Raise an InputError if there is no force to drive this flux. `constraint` is the style of one, or nothing."""
+        if self.undrivable:
+            raise InputError(f"{self.undrivable}, so heat cannot be driven through it; {UNDRIVEN}")
+        many_body = next((f"pair style {style}" for style in self.pair_styles if _MANY_BODY.match(style)), "")
+        if not self.compiled and (term := many_body or (constraint and f"fix {constraint}")):
+            raise InputError(
+                f"the invoke route has no force to drive heat through {term}; "
+                f"use the plugin route, as on the PyPI wheel, or {UNDRIVEN}"
+            )
+        if self.obstacle:
+            raise InputError(f"heat cannot be driven, as {self.obstacle}; or {UNDRIVEN}")

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from lmpcorr.core.arrays import check_choice
 
+#: The style of the helper fix that makes the force of a driven run.
+DRIVE_STYLE = "lmpcorr/drive"
+
 
 @dataclass(frozen=True)
 class Value:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.lammps_names import Value
@@ -97,6 +98,13 @@ class Staged:
     values: Floats
     #: Whether the slots in use may differ from those of the block before.
     changed: bool
+
+
+class Drive(Protocol):
+    """The force field·G_j − c_a·m_j·field on atom j of species a, less its mass-weighted mean. See drive.py."""
+
+    def set(self, field: Floats, offsets: Floats, species: str) -> None:
+        """Use this field and these c_a from the next step on. `species` is type, or a per-atom v_name or f_ID."""
 
 
 @dataclass(frozen=True)

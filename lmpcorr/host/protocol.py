@@ -19,7 +19,7 @@ from lmpcorr.core.lammps_names import helper_id
 from lmpcorr.errors import LmpcorrError, RunError
 from lmpcorr.host.interrupts import Interrupts
 from lmpcorr.host.library import Library
-from lmpcorr.host.plan import Group, Plan, Source, Staged, Variable
+from lmpcorr.host.plan import Drive, Group, Plan, Source, Staged, Variable
 
 
 def reset_error(before: int, now: int) -> RunError:
@@ -93,6 +93,8 @@ class Link(ABC):
 
     #: A block of global samples holds about this many numbers.
     BLOCK = 32768
+    #: The force of a driven run, if the helpers of the plan ask for one.
+    drive: Drive | None = None
 
     def __init__(self, host: Host, client: Client) -> None:
         self.client, self._host, self._lammps = client, host, host.lammps

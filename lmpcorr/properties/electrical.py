@@ -44,15 +44,20 @@ class Electrical(Property):
         makeup = system.makeup(())
         bound, source = system.per_atom("bound", makeup.bound) if makeup.bound else ("", Recipe())
         charge = f"(q-{bound})" if bound else "q"
-        commands = [f"variable {system.name(f'q{axis}')} atom {charge}*v{axis}" for axis in "xyz"]
-        currents = " ".join(f"v_{system.name(f'q{axis}')}" for axis in "xyz")
-        commands.append(f"compute {system.name('flux')} {system.group} reduce sum {currents}")
+        if system.driven:
+            name = system.name("charge")
+            recipe = system.driving(Recipe(commands=[f"variable {name} atom {charge}"]), f"v_{name}")
+        else:
+            commands = [f"variable {system.name(f'q{axis}')} atom {charge}*v{axis}" for axis in "xyz"]
+            currents = " ".join(f"v_{system.name(f'q{axis}')}" for axis in "xyz")
+            commands.append(f"compute {system.name('flux')} {system.group} reduce sum {currents}")
+            recipe = Recipe(system.vector("flux", 3), commands)
         if not bound:
-            return Recipe(system.vector("flux", 3), commands)
+            return recipe
         advice = "all molecules are neutral, so there is no mobile charge, and the conductivity is 0; add ions"
         return Recipe(
-            system.vector("flux", 3),
-            [*source.commands, *commands],
+            recipe.values,
+            [*source.commands, *recipe.commands],
             [at_least(_CARRIERS, makeup.ions, 1, advice)],
             source.stores,
             kind="net charges",

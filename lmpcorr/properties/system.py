@@ -7,7 +7,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.sections import Species
 from lmpcorr.core.heat_flux_support import HeatFlux
-from lmpcorr.core.lammps_names import Value, helper_id
+from lmpcorr.core.lammps_names import DRIVE_STYLE, Value, helper_id
 from lmpcorr.errors import InputError
 
 #: Each takes one degree of freedom from the spectrum, and three columns of memory.
@@ -84,6 +84,10 @@ class Recipe:
     whole: bool = False
     #: What the test needs, if this is a heat flux that is to be tested.
     heat: HeatRecipe | None = None
+    #: The per-atom value that tells the atoms' species, as a word of LAMMPS, if there are `masses`.
+    species_source: str = "type"
+    #: In a driven run: x, y and z of the potential part of each atom's G, along the field.
+    potential_drive: Sequence[Value] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +105,8 @@ class System:
     heat_flux: Callable[[], HeatFlux]
     #: Returns what the group consists of. Its argument names the groups that are to be the species, if any.
     makeup: Callable[[Sequence[str]], Makeup]
+    #: Whether the flux is to be J = Σ G_j·v_j of a force field·G_j, which its commands then make.
+    driven: bool = False
 
     def name(self, role: str) -> str:
         """Return the ID of the fix's own compute, variable or fix that has this role."""
@@ -109,6 +115,15 @@ class System:
     def vector(self, role: str, length: int) -> tuple[Value, ...]:
         """Return the first `length` elements of the fix's own compute that has this role."""
         return tuple(Value("c", self.name(role), (i + 1,)) for i in range(length))
+
+    def driving(self, recipe: Recipe, *sources: str) -> Recipe:
+        """Return the recipe with the fix that makes a force of these values. Its vector is the flux, by default."""
+        name = self.name("drive")
+        return replace(
+            recipe,
+            values=recipe.values or [Value("f", name, (i + 1,)) for i in range(3)],
+            commands=[*recipe.commands, f"fix {name} {self.group} {DRIVE_STYLE} {' '.join(sources)}"],
+        )
 
     def per_atom(self, role: str, given: PerAtom) -> tuple[str, Recipe]:
         """Return the name of a per-atom value that has the `given` numbers, and the recipe that defines it.
@@ -152,6 +167,7 @@ class System:
             masses=makeup.masses,
             velocities=[Value("c", centres, (i + 1, k + 1)) for i in range(len(makeup.masses)) for k in range(3)],
             species=makeup.species,
+            species_source=labels,
             labels=makeup.labels.by_type if makeup.labels else None,
             sentence=f"{recipe.sentence or 'the flux is the given one'}, at zero flow of {names}",
         )

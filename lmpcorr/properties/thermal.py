@@ -12,6 +12,7 @@ from lmpcorr.core.heat_flux_support import UNSOUND, HeatFlux
 from lmpcorr.core.units import Units
 from lmpcorr.errors import InputError
 from lmpcorr.properties.base import Property
+from lmpcorr.properties.driven_heat import driven_heat
 from lmpcorr.properties.estimators import GreenKubo
 from lmpcorr.properties.layout import FluxLayout
 from lmpcorr.properties.runs import Runs
@@ -89,6 +90,8 @@ class Thermal(Property):
             whole=True,
             heat=HeatRecipe(support, system.fix_styles, name("flux") * support.compiled, _revision(support)),
         )
+        if system.driven:
+            return driven_heat(system, recipe)
         if support.compiled:
             return replace(recipe, commands=[f"compute {name('flux')} {system.group} heat/flux/py"])
         styles, energies = {"ke": "ke/atom", "pe": "pe/atom"}, f"{name('ke')} {name('pe')}"

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from lmpcorr.core.arrays import State
+from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.heat_flux_support import UNSOUND
 from lmpcorr.host.flux.proof import ERROR, Effort, Proof
+from lmpcorr.host.invoke.drive import CallbackDrive
 from lmpcorr.host.plugin.host import PluginHost
 from lmpcorr.properties.system import HeatRecipe
 from lmpcorr.sampling.fix import Fix
@@ -18,7 +19,7 @@ class FluxTest:
     """
 
     def __init__(self, fix: Fix[Any], heat: HeatRecipe) -> None:
-        self._fix, self._heat, self._own = fix, heat, Proof(fix.lammps)
+        self._fix, self._heat, self._own = fix, heat, Proof(fix.lammps, driving_forces=self._driving_forces)
         self._own.restart(heat.support.pair_style)
 
     @property
@@ -26,6 +27,11 @@ class FluxTest:
         host = self._fix.host
         compute = host.flux_computes.get(self._heat.compute) if isinstance(host, PluginHost) else None
         return compute.proof if compute else self._own
+
+    def _driving_forces(self) -> Floats | float:
+        """Return what the fix's own drive has added to the forces on this step, on the invoke route."""
+        drive = self._fix.link.drive
+        return drive.applied if isinstance(drive, CallbackDrive) else 0.0
 
     def revise(self, heat: HeatRecipe) -> None:
         """Take the recipe for the next run, and test again if the styles have changed."""

@@ -21,7 +21,7 @@ from lmpcorr.sampling.fix import Fix
 CONSTRAINT = re.compile(r"(shake|rattle|rigid)\b")
 
 
-def survey(fix: Fix[Any]) -> System:
+def survey(fix: Fix[Any], driven: bool = False) -> System:
     """Return the description of the fix's group and of the force field, as they are now. Collective."""
     lammps, atoms, group = fix.lammps, Atoms(fix.lammps), fix.host.groups()[fix.group]
     # A dynamic group is empty until a run, and may get any atom.
@@ -38,6 +38,7 @@ def survey(fix: Fix[Any]) -> System:
         pair_styles=fix.host.pair_styles,
         heat_flux=cache(fix.host.heat_flux),
         makeup=lambda groups: _makeup(fix, inside, any(style.startswith("rigid") for style in constraints), groups),
+        driven=driven,
     )
 
 

@@ -1,7 +1,7 @@
 """Extra evaluations of a run's force field, which leave the run as it was, to the last bit."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes import c_char_p, c_double, c_int, c_void_p
 from typing import Any
@@ -67,7 +67,9 @@ class Style:
 class ForceField:
     """The styles of a run, for the present step. Making it is collective, as is each evaluation."""
 
-    def __init__(self, lammps: Library) -> None:
+    def __init__(self, lammps: Library, energy_excess: Callable[[], Floats] | None = None) -> None:
+        """`energy_excess` returns what is to be added to the tallied energies, for a flux that shares them out anew."""
+        self._energy_excess = energy_excess
         self.lammps, self.ranks, self.atoms = lammps, lammps.ranks, Atoms(lammps)
         self.nlocal, self.nall = lammps.setting("nlocal"), lammps.setting("nall")
         self.styles: list[Style] = []
@@ -205,7 +207,8 @@ class ForceField:
         x = self.atoms.whole("x", self.nall)
         before, x[:] = x.copy(), positions
         self._evaluate(self.short_range, _ATOM_ENERGY)
-        x[:], total = before, np.zeros(self.nall)
+        total = self._energy_excess() if self._energy_excess else np.zeros(self.nall)
+        x[:] = before
         for style in self.short_range:
             total[: style.count] += style.energies
         return total

@@ -52,10 +52,10 @@ class OutsideForces:
         """Take note that the next sample does not follow the last."""
         self._forces.earlier, self._work.earlier = [], []
 
-    def add(self, field: ForceField) -> None:
+    def add(self, field: ForceField, driving: Floats | float) -> None:
         """Compare the forces of the present step. Collective."""
         lammps, atoms, velocities = field.lammps, field.atoms, field.atoms["v"]
-        total = atoms["f"] * (velocities != 0)
+        total = (atoms["f"] - driving) * (velocities != 0)
         with field.state_preserved():
             outside = total - field.forces() * (velocities != 0)
         self._noisy = self._noisy if self.count else field.has_noise()

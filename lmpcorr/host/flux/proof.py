@@ -7,6 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.heat_flux_support import BY_GRADIENT, UNSOUND
 from lmpcorr.errors import SetupError
@@ -35,7 +36,10 @@ class Compiled:
     """The handles on a compute heat/flux/py."""
 
     short_range: Flux
-    set_effort: Callable[[Effort], None]
+    #: None for the flux of a driven run, which has one method for each style.
+    set_effort: Callable[[Effort], None] | None
+    #: Returns what its energies of the owned and the ghost atoms differ by from those that were just tallied.
+    energy_excess: Callable[[], Floats] | None = None
 
 
 class Proof:
@@ -44,8 +48,11 @@ class Proof:
     The first is on the first sample. In a perfect crystal even a wrong formula gives the right flux, so more follow.
     """
 
-    def __init__(self, lammps: Library, compiled: Compiled | None = None) -> None:
-        self._lammps, self._compiled = lammps, compiled
+    def __init__(
+        self, lammps: Library, compiled: Compiled | None = None, driving_forces: Callable[[], Floats | float] = float
+    ) -> None:
+        """`driving_forces` returns what the flux's own drive has added to the owned atoms' forces on this step."""
+        self._lammps, self._compiled, self._driving_forces = lammps, compiled, driving_forces
         #: The samples in which the compute has found that the forces are not the slope of the per-atom energies.
         self.unsound = 0
         self.restart("")
@@ -69,7 +76,7 @@ class Proof:
         if step < self.due:
             return
         try:
-            field = ForceField(self._lammps)
+            field = ForceField(self._lammps, self._compiled.energy_excess if self._compiled else None)
             if step >= self._next_test:
                 self.obstacle, self.has_history = field.obstacle(), field.has_history
             if not self.obstacle:
@@ -88,7 +95,7 @@ class Proof:
             self._samples_since_test = 0
         # In a run's setup, not all fixes have acted yet, and the velocities may not obey the constraints.
         if not (fresh or in_setup):
-            self._outside.add(field)
+            self._outside.add(field, self._driving_forces())
         self._samples_since_test += 1
         self.due = step + 1 if self._samples_since_test < _IN_A_ROW else self._next_test
         if self._samples_since_test == _IN_A_ROW:
@@ -108,14 +115,15 @@ class Proof:
         return self._charges_move
 
     def _set_effort(self, effort: Effort) -> None:
-        if self._compiled:
+        if self._compiled and self._compiled.set_effort:
             self.effort = effort
             self._compiled.set_effort(effort)
 
     def _test(self, field: ForceField) -> None:
         """Measure the flux's error. In the first tests, raise the compute's effort if that makes it exact."""
         in_kspace, error = _kspace_error(field), self._short_range_error(field)
-        if self._compiled and self.effort == Effort.AS_DECLARED and len(self._errors) < _LAST_CHOICE:
+        may_choose = self._compiled and self._compiled.set_effort
+        if may_choose and self.effort == Effort.AS_DECLARED and len(self._errors) < _LAST_CHOICE:
             for effort in (Effort.ALL_BY_GHOSTS, Effort.ALL_BY_SLABS) if not error <= TOLERANCE else ():
                 self._set_effort(effort)
                 if (with_effort := self._short_range_error(field)) <= TOLERANCE:

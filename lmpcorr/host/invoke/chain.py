@@ -28,8 +28,10 @@ from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.lammps_names import helper_id
 from lmpcorr.errors import RunError
 from lmpcorr.host.callbacks import shielded
+from lmpcorr.host.drive import is_drive
 from lmpcorr.host.invoke.base import InvokeBase
 from lmpcorr.host.invoke.clock import Callback, Clock
+from lmpcorr.host.invoke.drive import CallbackDrive
 from lmpcorr.host.invoke.ring import block_of
 from lmpcorr.host.invoke.sampler import Sampler
 from lmpcorr.host.invoke.stage import Stage
@@ -62,6 +64,7 @@ class Chain(Link):
     #: fix external adds its forces to its group, so it gets this empty one.
     NO_ATOMS = "lmpcorr_none"
     _host: InvokeBase
+    drive: CallbackDrive | None
 
     def __init__(self, host: InvokeBase, client: Client, earlier: Chain | None) -> None:
         super().__init__(host, client)
@@ -91,7 +94,10 @@ class Chain(Link):
             earlier.dismantle(keep_fixes=_links_of(earlier.client.plan) == _links_of(client.plan))
         try:
             for command in client.plan.helpers:
-                self._add(command)
+                if is_drive(command):
+                    self.drive = CallbackDrive(host, command, self._fail)
+                else:
+                    self._add(command)
             self._nhelpers = len(self._parts)
             self.build()
         except BaseException:
@@ -111,6 +117,8 @@ class Chain(Link):
         """Put its fixes into LAMMPS, in place of those that it has there."""
         plan, id = self.client.plan, self._id
         self._remove(self._nhelpers, keep_fixes=True)
+        if self.drive:
+            self.drive.build(self._add, self.NO_ATOMS, plan.nevery, lambda: self.alive)
         self._sampler = Sampler(self._lammps, plan, self.capacity, self._block, id, self._add)
         every = f"{plan.nevery} 1 {plan.nevery}"
         if words := [str(value) for value in plan.atom_values if value.kind]:
@@ -217,6 +225,8 @@ class Chain(Link):
             self._parts = [part for part in self._parts if part != ("fix", self.client.id)]
         self._remove(0, keep_fixes)
         vars(sys.modules["__main__"]).pop(self._function, None)
+        if self.drive:
+            self.drive.dismantle()
 
     @property
     def alive(self) -> bool:

@@ -20,16 +20,26 @@ class Embedding {
   // This rank's share, right after a force evaluation.
   Vector flux(LAMMPS *lmp, Pair *pair, const Velocities &v)
   {
+    Vector sum{};
+    for_each_pair(lmp, pair, [&](int i, int j, const Vector &d, double excess, bool listed_once) {
+      const double power = (listed_once ? 0.5 : 0.25) * excess * (dot(d.data(), v[j]) - dot(d.data(), v[i]));
+      for (int k = 0; k < 3; k++) sum[k] -= power * d[k];
+    });
+    return sum;
+  }
+
+  // Calls visit(i, j, d, (F'_i rho'_j - F'_j rho'_i) / r, whether the pair is in no other list).
+  template <class Visit> void for_each_pair(LAMMPS *lmp, Pair *pair, Visit visit)
+  {
     const Atom &atom = *lmp->atom;
     const NeighList &list = *pair->list;
-    Vector sum{};
-    if (!list.inum) return sum;
+    if (!list.inum) return;
     if (tables.empty()) tabulate(pair, atom.ntypes);
     double *slopes, *unused;
     pair->swap_eam(nullptr, &slopes);
     pair->swap_eam(slopes, &unused);
     // With newton off, a pair with a ghost is in two lists.
-    const int listed_once = lmp->force->newton_pair ? v.size() : atom.nlocal;
+    const int listed_once = atom.nlocal + (lmp->force->newton_pair ? atom.nghost : 0);
     for (int n = 0; n < list.inum; n++) {
       const int i = list.ilist[n];
       for (int m = 0; m < list.numneigh[i]; m++) {
@@ -39,11 +49,9 @@ class Embedding {
         if (place >= POINTS) continue;
         const double excess = slopes[i] * density_slope(atom.type[i], atom.type[j], place) -
             slopes[j] * density_slope(atom.type[j], atom.type[i], place);
-        const double power = (j < listed_once ? 0.5 : 0.25) * excess * (dot(d.data(), v[j]) - dot(d.data(), v[i]));
-        for (int k = 0; k < 3; k++) sum[k] -= power * d[k];
+        visit(i, j, d, excess, j < listed_once);
       }
     }
-    return sum;
   }
 
  private:

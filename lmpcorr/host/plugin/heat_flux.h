@@ -68,16 +68,8 @@ class HeatFlux : public Compute {
   void compute_vector() override
   {
     invoked_vector = update->ntimestep;
-    if (update->eflag_atom != invoked_vector || update->vflag_atom != invoked_vector)
-      fail(lmp, "compute " + std::string(id) + ": the per-atom energy was not tallied on this step; use the compute "
-               "in thermo output or in a fix");
-    KSpace *kspace = force->kspace && force->kspace->compute_flag ? force->kspace : nullptr;
-    if (kspace && !kspace_is_tallied) tally(kspace);
-    if (std::exchange(channel.seen, invoked_vector) > invoked_vector) {
-      set_effort(AS_DECLARED);
-      call(FLUX_CHANGED);
-    }
-    if (invoked_vector >= channel.due) call(FLUX_TEST);
+    KSpace *kspace = need_tallies();
+    test_if_due();
 
     const int nlocal = atom->nlocal, nall = nlocal + atom->nghost;
     v.assign(nall, {});
@@ -113,7 +105,7 @@ class HeatFlux : public Compute {
   }
 
   // This rank's share of the second sum, for the pair and the bonded styles.
-  Vector short_range(const Velocities &velocities)
+  virtual Vector short_range(const Velocities &velocities)
   {
     const int count = force->newton_bond ? velocities.size() : atom->nlocal;
     Vector work{};
@@ -135,6 +127,34 @@ class HeatFlux : public Compute {
     for (int i = 0; i < n; i++) std::copy_n(buffer + 3 * i, 3, v[first + i].begin());
   }
 
+ protected:
+  double flux[6] = {};
+
+  // Makes sure that this step has its per-atom energies and virials, and returns the kspace style if there is one.
+  KSpace *need_tallies()
+  {
+    if (update->eflag_atom != update->ntimestep || update->vflag_atom != update->ntimestep)
+      fail(lmp, "compute " + std::string(id) + ": the per-atom energy was not tallied on this step; use the compute "
+               "in thermo output or in a fix");
+    KSpace *kspace = force->kspace && force->kspace->compute_flag ? force->kspace : nullptr;
+    if (kspace && !kspace_is_tallied) tally(kspace);
+    return kspace;
+  }
+
+  void test_if_due()
+  {
+    if (std::exchange(channel.seen, update->ntimestep) > update->ntimestep) {
+      set_effort(AS_DECLARED);
+      call(FLUX_CHANGED);
+    }
+    if (update->ntimestep >= channel.due) call(FLUX_TEST);
+  }
+
+  void call(Event event)
+  {
+    if (!call_python(channel, event)) fail(lmp, channel.message);
+  }
+
  private:
   static constexpr int PLAIN = 1, CENTROID = 2;
   Channel channel{};
@@ -143,7 +163,6 @@ class HeatFlux : public Compute {
   int effort = AS_DECLARED;
   bool kspace_is_tallied = false;
   Velocities v;    // 0 outside the group
-  double flux[6] = {};
 
   // kspace answers only a request for the plain virial, which some pair styles with a centroid virial refuse.
   int virials_wanted() const { return force->kspace ? PLAIN | CENTROID : CENTROID; }
@@ -155,18 +174,6 @@ class HeatFlux : public Compute {
     if (Fix *threads = modify->get_fix_by_id("package_omp")) threads->pre_force(0);
     kspace->compute(ENERGY_GLOBAL | ENERGY_ATOM, VIRIAL_ATOM);
   }
-
-  void call(Event event)
-  {
-    if (!call_python(channel, event)) fail(lmp, channel.message);
-  }
 };
-
-// Under -sf py, LAMMPS asks for this style in place of its own, which has arguments and must stay as it is.
-Compute *create_heat_flux(LAMMPS *lmp, int narg, char **arg)
-{
-  if (narg > 3 && !strcmp(arg[2], "heat/flux")) return (*lmp->modify->compute_map)["heat/flux"](lmp, narg, arg);
-  return new HeatFlux(lmp, narg, arg);
-}
 
 }    // namespace

@@ -13,6 +13,7 @@ from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.heat_flux_support import HeatFlux
 from lmpcorr.errors import InputError, LmpcorrError, SetupError, choices
 from lmpcorr.host.callbacks import shielded
+from lmpcorr.host.drive import check_run, is_drive
 from lmpcorr.host.library import LammpsError, Library, view
 from lmpcorr.host.plan import Group, Source, Staged, Variable, parse_variables
 from lmpcorr.host.plugin.build import plugin_path
@@ -75,6 +76,17 @@ class _Plugin:
 _plugin = _Plugin()
 
 
+class _CompiledDrive:
+    """The helper fix of fix_drive.h that has this ID."""
+
+    def __init__(self, lammps: Library, id: str) -> None:
+        self._lammps, self._id = lammps, id.encode()
+
+    def set(self, field: Floats, offsets: Floats, species: str) -> None:
+        numbers = field.ctypes.data, offsets.ctypes.data, len(offsets)
+        _plugin.call["set_drive"](self._lammps.handle, self._id, *numbers, species.encode())
+
+
 class PluginLink(Link):
     """The connection of a /py fix to its compiled counterpart, through a `Channel`."""
 
@@ -85,6 +97,8 @@ class PluginLink(Link):
         for command in plan.helpers:
             if not call["add_helper"](channel.fix, *(part.encode() for part in command.split(" ", 1))):
                 raise InputError(f"fix {client.id}: `{command}` failed: {channel.message.decode()}")
+            if is_drive(command):
+                self.drive = _CompiledDrive(host.lammps, command.split()[1])
         for peratom, values in enumerate((plan.values, plan.atom_values)):
             for value in values:
                 index = (*value.index, 0, 0)[:2]
@@ -123,6 +137,8 @@ class PluginLink(Link):
         if event in (Event.RESET, Event.RESET_STAYING):
             self.check_reset(channel.seen, self._lammps.step, stays=event == Event.RESET_STAYING)
         elif event == Event.BEGIN:
+            if self.drive:
+                check_run(self._lammps)
             if not self._replaying:
                 self.client.look()
             self._replaying = self._host.replays
@@ -327,7 +343,7 @@ class PluginHost(Host):
         return self._pairs()[0].split()
 
     def heat_flux(self) -> HeatFlux:
-        names, local, others, fix, styles = self._pairs()
+        names, local, others, fix, styles, undrivable = self._pairs()
         return HeatFlux(
             styles={kind: style for kind, _, style in (word.partition("=") for word in styles.split())},
             pair_styles=names.split(),
@@ -335,6 +351,7 @@ class PluginHost(Host):
             local=local.split(),
             others=others.split(),
             without_centroid=fix,
+            undrivable=undrivable,
         )
 
     @property

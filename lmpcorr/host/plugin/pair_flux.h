@@ -24,6 +24,23 @@ template <class Style> void add_work(Vector &flux, Style *style, const Velocitie
   add_work(flux, centroid ? style->cvatom : style->vatom, centroid ? 9 : 6, v, count, factor);
 }
 
+// The pair style, or the parts of a hybrid one, with their names. Those that are not computed are left out.
+std::vector<std::pair<std::string, Pair *>> pair_parts(LAMMPS *lmp)
+{
+  Force *force = lmp->force;
+  if (!force->pair || !force->pair->compute_flag) return {};
+  const std::string whole = force->pair_style;
+  if (whole.rfind("hybrid", 0)) return {{whole, force->pair}};
+  std::vector<std::pair<std::string, Pair *>> parts;
+  for (auto &style : *force->pair_map)
+    for (int n = 1; style.first != whole; n++) {
+      Pair *pair = force->pair_match(style.first, 1, n);
+      if (!pair || (n > 1 && pair == force->pair_match(style.first, 1, 1))) break;
+      if (pair->compute_flag) parts.emplace_back(style.first, pair);
+    }
+  return parts;
+}
+
 // How much work the pair styles get. The flux's test raises it until the flux is right. Effort in proof.py mirrors it.
 enum Effort { VIRIAL_ONLY, AS_DECLARED, ALL_BY_GHOSTS, ALL_BY_SLABS };
 
@@ -40,19 +57,13 @@ class PairFlux {
     if (!force->pair || !force->pair->compute_flag) return;
     const std::string whole = force->pair_style;
     const bool hybrid = !whole.rfind("hybrid", 0), scaled = !whole.rfind("hybrid/scaled", 0);
-    if (hybrid)
-      for (auto &style : *force->pair_map)
-        for (int n = 1; style.first != whole; n++) {
-          Pair *pair = force->pair_match(style.first, 1, n);
-          if (!pair || (n > 1 && pair == force->pair_match(style.first, 1, 1))) break;
-          if (!pair->compute_flag) continue;
-          names += style.first + " ";
-          // The factors of hybrid/scaled are hidden, so it counts as one style.
-          if (scaled) parts.push_back(pair);
-          else add(pair, style.first);
-        }
-    if (!hybrid) names = whole;
-    if (!hybrid || scaled) add(force->pair, whole);
+    for (auto &[name, pair] : pair_parts(lmp)) {
+      names += hybrid ? name + " " : name;
+      // The factors of hybrid/scaled are hidden, so it counts as one style.
+      if (scaled) parts.push_back(pair);
+      else add(pair, name);
+    }
+    if (scaled) add(force->pair, whole);
   }
 
   // Adds this rank's share. It starts from the virial of the whole, as CHARMM's 1-4 pairs are in no sub-style's.

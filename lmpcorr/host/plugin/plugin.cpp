@@ -2,6 +2,8 @@
 
 #include "fix_py.h"
 #include "heat_flux.h"
+#include "driven_flux.h"
+#include "fix_drive.h"
 
 #include "force.h"
 #include "group.h"
@@ -14,11 +16,21 @@
 namespace {
 
 // LAMMPS keeps pointers to these names, so they are only ever added to.
-std::set<std::string> styles;
+std::set<std::string> styles{FixDrive::STYLE};
 
 Fix *create(LAMMPS *lmp, int narg, char **arg)
 {
+  if (!strcmp(arg[2], FixDrive::STYLE)) return new FixDrive(lmp, narg, arg);
   return new FixPy(lmp, narg, arg);
+}
+
+Compute *create_heat_flux(LAMMPS *lmp, int narg, char **arg)
+{
+  // Under -sf py, LAMMPS asks for this style in place of its own, which has arguments and must stay as it is.
+  if (narg > 3 && !strcmp(arg[2], "heat/flux")) return (*lmp->modify->compute_map)["heat/flux"](lmp, narg, arg);
+  const bool of_a_fix = !std::string(arg[0]).rfind("lmpcorr_", 0);
+  if (of_a_fix && narg == 4 && !strcmp(arg[3], "driven")) return new DrivenFlux(lmp, arg);
+  return new HeatFlux(lmp, narg, arg);
 }
 
 // LAMMPS's lammpsplugin_t. Not every installation ships the header that declares it.
@@ -88,12 +100,14 @@ void lmpcorr_offsets(size_t *out)
   memcpy(out, offsets, sizeof(offsets));
 }
 
-// Five lines: the three lists of PairFlux, the style of a fix without a centroid virial, and the force field's styles.
+// Six lines: the three lists of PairFlux, the style of a fix without a centroid virial, the force field's styles, and
+// why heat cannot be driven through its pair styles.
 const char *lmpcorr_pairs(LAMMPS *lmp)
 {
   static std::string answer;
   const PairFlux pairs(lmp, AS_DECLARED);
   answer = pairs.names + "\n" + pairs.local + "\n" + pairs.nonlocal + "\n" + fix_without_centroid(lmp) + "\n" + force_styles(lmp);
+  answer += "\n" + PairShares(lmp).obstacle;
   return answer.c_str();
 }
 
@@ -105,6 +119,27 @@ void lmpcorr_short_range_flux(HeatFlux *compute, const Vector *velocities, int c
 void lmpcorr_flux_effort(HeatFlux *compute, int effort)
 {
   compute->set_effort(effort);
+}
+
+int lmpcorr_is_driven(HeatFlux *compute)
+{
+  return dynamic_cast<DrivenFlux *>(compute) != nullptr;
+}
+
+void lmpcorr_site_excess(DrivenFlux *compute, double *energies)
+{
+  compute->site_excess(energies);
+}
+
+const Vector *lmpcorr_driving_forces(DrivenFlux *compute)
+{
+  return compute->applied.data();
+}
+
+void lmpcorr_set_drive(LAMMPS *lmp, const char *id, const Vector *field, const double *offsets, int count, const char *species)
+{
+  auto *fix = dynamic_cast<FixDrive *>(lmp->modify->get_fix_by_id(id));
+  if (fix) fix->set(*field, {offsets, offsets + count}, species);
 }
 
 int lmpcorr_in_setup(LAMMPS *lmp)
