@@ -19,8 +19,10 @@ _LIMIT = 4
 _ROWS = 4096
 
 
-def _check(distance: float, name: str, share: float, remedy: str) -> Check:
-    advice = f"the components that are averaged disagree: {name} is {share:.2g} times their mean; {remedy}"
+def _check(distance: float, names: Sequence[str], shares: Floats, remedy: str) -> Check:
+    """Return the check on the largest distance. `shares` are the components over their mean."""
+    *others, last = (f"{name} is {share:.2g}" for name, share in zip(names, shares, strict=False))
+    advice = f"the components that are averaged disagree: {', '.join(others)} and {last} times their mean; {remedy}"
     return at_most(AGREEMENT_CHECK, max(distance, 0), _LIMIT, advice)
 
 
@@ -29,10 +31,9 @@ def agreement_of_values(values: Mapping[str, Quantity], remedy: str) -> list[Che
     numbers, errors = np.array([[each.value, each.error] for each in values.values()]).T
     if len(values) < 2 or not (mean := numbers.mean()) > 0 or not errors.any():
         return []
-    worst = int(np.abs(numbers - mean).argmax())
     # A value that is low by chance has a low error too, so all count.
-    distance = (abs(numbers[worst] - mean) - _TOLERANCE * mean) / math.sqrt(np.mean(errors**2))
-    return [_check(distance, list(values)[worst], numbers[worst] / mean, remedy)]
+    distance = (np.abs(numbers - mean).max() - _TOLERANCE * mean) / math.sqrt(np.mean(errors**2))
+    return [_check(distance, list(values), numbers / mean, remedy)]
 
 
 def agreement_of_fluxes(fluxes: Sequence[Flux], names: Sequence[str], highest: float, remedy: str) -> list[Check]:
@@ -43,7 +44,8 @@ def agreement_of_fluxes(fluxes: Sequence[Flux], names: Sequence[str], highest: f
     if (width := fluxes[0].width) < 2:
         return []
     frequency, transform = _low_frequencies(fluxes, highest)
-    shares, count, start, found = np.zeros(width), 0, 0, (0.0, names[0], 1.0)
+    shares, count, start = np.zeros(width), 0, 0
+    largest, shares_there = 0.0, np.ones(width)
     while (stop := min(start + max(start, 4 + 2 * fluxes[0].currents), len(frequency))) > start:
         power = _unexplained_power(transform[start:stop])
         if not power.mean() > 0:
@@ -52,9 +54,9 @@ def agreement_of_fluxes(fluxes: Sequence[Flux], names: Sequence[str], highest: f
         # The cube root of a χ² variable is close to normal.
         error = math.sqrt((width - 1) / (width * count)) / 3
         distances = (np.abs(np.cbrt(shares / count) - 1) - _TOLERANCE / 3) / error
-        worst = int(distances.argmax())
-        found = max(found, (float(distances[worst]), names[worst], float(shares[worst] / count)))
-    return [_check(*found, remedy)]
+        if distances.max() > largest:
+            largest, shares_there = float(distances.max()), shares / count
+    return [_check(largest, names, shares_there, remedy)]
 
 
 def _low_frequencies(fluxes: Sequence[Flux], highest: float) -> tuple[Floats, np.ndarray]:
