@@ -1,6 +1,7 @@
 """Each atom's place in the box and its image flags, from any spelling of their coordinates."""
 
 import itertools
+from collections import deque
 
 import numpy as np
 
@@ -13,7 +14,11 @@ from lmpcorr.formats.trajectory.selection import Selection
 _NEAREST = 0.4
 #: An XYZ file does not say whether it is wrapped. It is not if its atoms spread over this many boxes.
 _SPREAD = 1.5
-#: Without a box, no move is long enough to be taken for a jump.
+#: Without a box, a move is a jump if it is over this part of the atoms' extent, and this many times the median move.
+_JUMP, _JUMP_RATIO = 0.5, 12
+#: The extent and the median are taken over as many of the latest frames as hold this many moves.
+_MOVES = 32
+#: The box of frames that have none. It is so large that no analysis takes a move for a jump.
 _NO_BOX = 1e60 * np.eye(3, 4)
 
 
@@ -56,6 +61,8 @@ class Placing:
         self._atoms = atoms
         #: The positions, their images and the box in the frame before.
         self._before: tuple[Floats, Floats, Floats] | None = None
+        #: Without a box: the positions in the latest frames.
+        self._latest: deque[Floats] = deque(maxlen=1 + -(-_MOVES // atoms.natoms))
         #: Whether the nearest image had to be used, and whether anything has moved along z.
         self.guessed = self.deep = False
 
@@ -91,7 +98,7 @@ class Placing:
         )
         old, old_images, old_box = self._before or (x, np.zeros_like(x), box)
         if edges is None:
-            self._check_unwrapped(frame, x, old)
+            self._check_unwrapped(frame, x)
             images = old_images
         elif images is None:
             cells = self._crossings(frame, x - old, edges)
@@ -99,11 +106,15 @@ class Placing:
         self._before, self.deep = (x, images, box), self.deep or bool((x[:, 2] != old[:, 2]).any())
         return self._before
 
-    @staticmethod
-    def _check_unwrapped(frame: Frame, x: Floats, old: Floats) -> None:
+    def _check_unwrapped(self, frame: Frame, x: Floats) -> None:
         """Refuse positions that were wrapped into a box that is not known."""
-        parts = np.abs(x - old) / (np.ptp(x, axis=0) + 1e-9) * frame.periodic
-        if parts.max() > max(0.5, 12 * np.median(parts)):
+        self._latest.append(x)
+        if len(self._latest) != self._latest.maxlen:
+            return
+        latest = np.array(self._latest)
+        moves = np.abs(np.diff(latest, axis=0))
+        far = moves[moves * frame.periodic > _JUMP * np.ptp(latest[1:], axis=(0, 1))]
+        if len(far) and far.max() > _JUMP_RATIO * np.median(moves[moves > 0]):
             raise frame.fault("atoms jump across the system, and it has no box; give --box, or a file with Lattice")
 
     def _crossings(self, frame: Frame, moves: Floats, edges: Floats) -> Floats:
