@@ -76,7 +76,7 @@ class Correlation(Record):
     count: Ints = field(repr=False)
     values: Floats = field(repr=False)
     labels: tuple[str, ...]
-    #: The size of a timestep, or None if it changed between the samples.
+    #: The size of a timestep, or None if it was not given, or changed between the samples.
     timestep: float | None
     #: LAMMPS's unit style, if this is from a run.
     units: str | None = None
@@ -95,12 +95,12 @@ class Correlation(Record):
 
     @property
     def lag_time(self) -> Floats:
-        """The lags in time units. It raises a RunError if the timestep's size changed between the samples."""
+        """The lags in time units. It raises a RunError if the size of a timestep is not known."""
         if self.timestep is None:
             raise RunError(
-                "the timestep's size changed between the samples of this result, or was never given, so its lags "
-                "have no one length in time; use .lag, which is in steps, define the fix again after `timestep`, "
-                "or give a trajectory its timestep"
+                "this result has no timestep, so its lags have no length in time; use .lag, or give "
+                "lmpcorr.trajectory its timestep=; if it is from a fix, the timestep's size changed between the "
+                "samples, so define the fix again after `timestep`"
             )
         return self.lag.astype(float) * self.timestep
 

@@ -44,6 +44,11 @@ def words_of(name: str, value: object) -> list[str]:
     return [str(item) for item in listed(value)]
 
 
+def axes_of(value: object) -> str | None:
+    """Return the argument `axes` as one word, such as "xy" for ["x", "y"], or None if it is not given."""
+    return None if value is None else "".join(sorted(words_of("axes", value)))
+
+
 def check_flag(name: str, value: object) -> bool:
     """Return the argument `name`, which must be True or False. The word "no" would count as true."""
     if not isinstance(value, bool | np.bool_):

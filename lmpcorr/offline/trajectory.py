@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -23,12 +23,12 @@ from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError
 from lmpcorr.formats.trajectory.frame import Frame
 from lmpcorr.formats.trajectory.sequence import FrameSequence, Piece, runs_in
-from lmpcorr.offline.arguments import positive
+from lmpcorr.offline.arguments import axes_of, positive
 from lmpcorr.offline.feeder import FrameFeeder
 from lmpcorr.offline.merging import estimate_from
 from lmpcorr.offline.notes import Notes
 from lmpcorr.offline.options import TransportOptions
-from lmpcorr.offline.trajectory_options import Options, Settings, settings_of
+from lmpcorr.offline.trajectory_options import Options, Settings, check_names, settings_of
 from lmpcorr.properties import property_of
 
 
@@ -57,6 +57,7 @@ def trajectory(
     notes = notes or Notes()
     with notes.spelling_errors():
         timestep = None if timestep is None else positive("--timestep", timestep)
+        check_names(options, trajectory)
         settings_of(options)
         runs = runs_in(source, velocities, notes.open)
     return Trajectory(runs, timestep, None if units is None else units_of(str(units)), options, notes)
@@ -94,6 +95,7 @@ class Trajectory:
 
     def msd(self, *, nlen: int = 16, ncount: int = 2, ncorr: int = 20, **options: Unpack[Options]) -> Correlation:
         """Return the mean squared displacement over all time origins, as fix ave/msd/py gives it."""
+        check_names(options, self.msd)
         return self.analyse(Displacements(LagGrid(nlen, ncount, ncorr)), **options)
 
     def vacf(self, lags: int, *, weight: str = "none", **options: Unpack[Options]) -> VelocityCorrelation:
@@ -101,6 +103,7 @@ class Trajectory:
 
         With weight="mass", each body counts by its mass. The result's `vdos()` needs the timestep and the units.
         """
+        check_names(options, self.vacf)
         result = self.analyse(Velocities(check_integer("lags", lags, 1), weight), **options)
         if (reached := np.count_nonzero(result.count)) < lags:
             self._notes.warn(f"the frames reach only {reached} of the {lags} lags; the others are 0")
@@ -120,7 +123,7 @@ class Trajectory:
         self,
         property: str,
         *,
-        axes: str | None = None,
+        axes: str | Sequence[str] | None = None,
         temp: float | None = None,
         volume: float | None = None,
         tail: bool = True,
@@ -131,7 +134,10 @@ class Trajectory:
         `property` is "diffusion". Files that all begin on the same step are merged as replicas.
         """
         with self._notes.spelling_errors():
-            checked = TransportOptions(property_of(str(property)), axes=axes, temp=temp, volume=volume, tail=tail)
+            check_names(options, self.transport)
+            checked = TransportOptions(
+                property_of(str(property)), axes=axes_of(axes), temp=temp, volume=volume, tail=tail
+            )
             return self.estimate(checked, **options)
 
     def estimate(self, checked: TransportOptions, **options: Unpack[Options]) -> Estimate:

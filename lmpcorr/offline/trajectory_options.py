@@ -1,8 +1,9 @@
 """The options of the work on a trajectory, as Python gives them, and once they are checked."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,10 +58,17 @@ def _box(given: ArrayLike | None) -> Floats | None:
     return edges
 
 
+def check_names(names: Iterable[str], function: Callable[..., Any]) -> None:
+    """Raise unless all names are options of a trajectory. The error lists the other options of `function` too."""
+    parameters = inspect.signature(function).parameters.values()
+    own = [each.name for each in parameters if each.default is not each.empty]
+    for name in names:
+        check_choice("option", name, list(dict.fromkeys([*own, *Options.__annotations__])))
+
+
 def settings_of(options: Options) -> Settings:
     """Return the options, checked. An unknown one is an error."""
-    for name in options:
-        check_choice("option", name, list(Options.__annotations__))
+    check_names(options, settings_of)
     drift, frame, dimension = options.get("drift"), words_of("frame", options.get("frame")), options.get("dimension")
     if drift and frame:
         raise InputError(f"--frame takes the place of --drift {drift}; give one of them")

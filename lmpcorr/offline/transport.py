@@ -14,7 +14,7 @@ from lmpcorr.formats.reading.table import skipped
 from lmpcorr.formats.reading.text import is_trajectory, opened
 from lmpcorr.formats.replica import replica_of
 from lmpcorr.formats.report import is_report, read_report
-from lmpcorr.offline.arguments import Path, Words, check_output, listed, path_of, words_of
+from lmpcorr.offline.arguments import Path, Words, axes_of, check_output, listed, path_of, words_of
 from lmpcorr.offline.fluxes import replica_from
 from lmpcorr.offline.merging import estimate_from
 from lmpcorr.offline.notes import Notes
@@ -22,7 +22,7 @@ from lmpcorr.offline.options import TransportOptions
 from lmpcorr.offline.series import with_options
 from lmpcorr.offline.tables import noted_table
 from lmpcorr.offline.trajectory import trajectory
-from lmpcorr.offline.trajectory_options import AtomOptions, Options, settings_of
+from lmpcorr.offline.trajectory_options import AtomOptions, Options, check_names, settings_of
 from lmpcorr.properties import property_of
 
 
@@ -43,7 +43,7 @@ def transport(
     mean: str | None = None,
     prefactor: float | None = None,
     tail: bool = True,
-    axes: str | None = None,
+    axes: str | Sequence[str] | None = None,
     modulus: Path | None = None,
     spectrum: Path | None = None,
     notes: Notes | None = None,
@@ -64,7 +64,7 @@ def transport(
     mean: "keep" checks that the flux's mean is zero, and "subtract" does not.
     prefactor: what a bare integral is multiplied by.
     tail: False fits a plateau alone, without a slow decay.
-    axes: the directions that the value is the mean over, such as "xy".
+    axes: the directions that the value is the mean over, such as "xy" or ["x", "y"].
     modulus, spectrum: a file to write the response to, for viscosity and for dielectric.
     types, masses, per, drift, frame, box: for diffusion from a trajectory, as in `lmpcorr.trajectory`.
     notes: takes the remarks on what was read. By default they go to the logger "lmpcorr" and to Python's warnings.
@@ -75,6 +75,7 @@ def transport(
         raise InputError("currents must be a list of lists, with the columns of one current in each")
     notes = notes or Notes()
     with notes.spelling_errors():
+        check_names(of_atoms, transport)
         settings_of(cast(Options, of_atoms))
         options = TransportOptions(
             property_of(str(property)),
@@ -92,7 +93,7 @@ def transport(
             mean=mean,
             prefactor=prefactor,
             tail=tail,
-            axes=axes,
+            axes=axes_of(axes),
             modulus=None if modulus is None else path_of("modulus", modulus),
             spectrum=None if spectrum is None else path_of("spectrum", spectrum),
             of_atoms=[name for name, value in of_atoms.items() if value is not None],

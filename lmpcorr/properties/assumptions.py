@@ -9,10 +9,13 @@ from dataclasses import dataclass
 
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.conditions import Conditions
+from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica
 
 #: The share of the box that may be empty, of the atoms that may be at rest, and of the make-up that may change.
 _EMPTY, _RESTING, _CHANGED = 0.05, 0.005, 0.005
+#: Before so many samples, not even the atoms of a gas need have left their places.
+_EARLY = 100
 _BULK = "simulate the bulk, in a periodic box that it fills"
 
 
@@ -112,10 +115,10 @@ def _same_charges(conditions: Conditions, replica: Replica, axes: str | None) ->
 
 def _is_fluid(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     """Check that the atoms have left their places, as in a fluid."""
-    if conditions.overlap is None:
+    if conditions.overlap is None or (isinstance(replica.data, Flux) and replica.data.samples < _EARLY):
         return []
     limit = max(0.3, 2.5 / math.sqrt(max(replica.setup.get("atoms", 1), 1)))
-    advice = "the atoms stay in place, as in a solid or a glass, which has no viscosity; melt it, or run far longer"
+    advice = "the atoms have not left their places yet; run far longer, or if it is a solid or a glass, melt it"
     return [at_most("part of the atoms that stay in place", conditions.overlap, limit, advice)]
 
 

@@ -145,3 +145,28 @@ def test_refusals(source, options, cause):
     with pytest.raises(lmpcorr.InputError) as refusal:
         lmpcorr.trajectory(source, **options).msd()
     assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize("atoms", [1, 2, 5])
+def test_a_few_atoms_without_a_box(atoms):
+    for first in range(0, 40, 5):
+        few = WALK[:, first : first + atoms]
+        for each in (few, few * [1, 1, 0]):
+            assert lmpcorr.trajectory(each).msd().values[3, :3] == pytest.approx(naive_msd(each, 3))
+    with pytest.raises(lmpcorr.InputError, match="it has no box"):
+        lmpcorr.trajectory(WALK[:, :atoms] % 2).msd()
+
+
+def test_messages_name_what_python_takes():
+    walk = lmpcorr.trajectory(WALK, 1.0, "lj")
+    for call, remedy in (
+        (lambda: lmpcorr.trajectory(WALK).msd().lag_time, "^this result has no timestep.*timestep="),
+        (lambda: walk.vacf(20), "give velocities="),
+        (lambda: walk.msd(nlength=8), "did you mean nlen"),
+        (lambda: walk.transport("diffusion", axis="x"), "did you mean axes"),
+        (lambda: lmpcorr.trajectory(WALK, dt=1), "timestep"),
+        (lambda: lmpcorr.transport("viscosity", "a.series", temperature=1), "temp, volume"),
+    ):
+        with pytest.raises(lmpcorr.LmpcorrError, match=remedy):
+            call()
+    assert walk.transport("diffusion", axes=["y", "x"]).value == walk.transport("diffusion", axes="xy").value

@@ -130,7 +130,7 @@ def test_a_solid_has_no_viscosity(sim):
     fix = "run 500\nfix a all transport/py viscosity 2 500 file a\nrun 4000\n"
     sim.run(LIQUID + "velocity all scale 0.4\n" + fix, 2)
     assert "solid" in report(sim)[1]["part of the atoms that stay in place"]
-    sim.run(LIQUID + "velocity all scale 4\n" + fix, 2)
+    assert "solid" not in sim.run(LIQUID + "velocity all scale 4\n" + fix, 2)
     assert "part of the atoms that stay in place" not in report(sim)[1]
 
 

@@ -4,6 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Frame(ABC):
     _numbers: dict[str, Floats] = field(default_factory=dict)
     #: Further names of columns.
     aliases: dict[str, str] = field(default_factory=dict)
+    #: What to do if it has no velocities.
+    velocity_remedy: ClassVar[str] = "dump vx vy vz too"
 
     def __post_init__(self) -> None:
         if self.step is not None and not 0 <= self.step <= _MAX_STEP:

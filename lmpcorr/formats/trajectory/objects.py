@@ -21,6 +21,7 @@ class ArrayFrame(Frame):
 
     columns: dict[str, NDArray[Any]]
     listed: bool = True
+    velocity_remedy = "give velocities= beside an array of positions, or objects that hold velocities"
 
     @classmethod
     def of(cls, index: int, columns: dict[str, Any], **known: Any) -> "ArrayFrame":

@@ -144,4 +144,4 @@ class Selection:
             return self.vectors(frame, "v{}")[0]
         if frame.has("px", "py", "pz") and frame.listed:
             return self.vectors(frame, "p{}")[0] * (_ASE_SPEED / self.masses[:, None])
-        raise frame.fault("this frame has no velocities; dump vx vy vz too")
+        raise frame.fault(f"this frame has no velocities; {frame.velocity_remedy}")
