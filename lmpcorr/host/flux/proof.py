@@ -51,7 +51,7 @@ class Proof:
     def __init__(
         self, lammps: Library, compiled: Compiled | None = None, driving_forces: Callable[[], Floats | float] = float
     ) -> None:
-        """`driving_forces` returns what the flux's own drive has added to the owned atoms' forces on this step."""
+        """`driving_forces` returns what a driven run has added to the owned atoms' forces on this step."""
         self._lammps, self._compiled, self._driving_forces = lammps, compiled, driving_forces
         #: The samples in which the compute has found that the forces are not the slope of the per-atom energies.
         self.unsound = 0

@@ -52,7 +52,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "flux_effort": (None, c_void_p, c_int),
     "is_driven": (c_int, c_void_p),
     "site_excess": (None, c_void_p, c_void_p),
-    "driving_forces": (c_void_p, c_void_p),
+    "driving_forces": (None, c_void_p, c_void_p),
     "set_drive": (None, c_void_p, c_char_p, c_void_p, c_void_p, c_int, c_char_p),
     "in_setup": (c_int, c_void_p),
     "last_step": (c_int64, c_void_p),

@@ -22,15 +22,27 @@ struct Members {
       if (atom.mask[i] & groupbit) visit(i);
   }
 
-  // The sum of term(i) over the group on all ranks, divided by the group's mass.
+  // The sums of the four numbers of term(i), over the group on all ranks.
+  template <class Term> std::array<double, 4> sum(Term term) const
+  {
+    // These stay in registers, which an array that MPI gets to see would not.
+    double x = 0, y = 0, z = 0, w = 0;
+    for_each([&](int i) {
+      const std::array<double, 4> each = term(i);
+      x += each[0], y += each[1], z += each[2], w += each[3];
+    });
+    std::array<double, 4> sums{x, y, z, w};
+    MPI_Allreduce(MPI_IN_PLACE, sums.data(), 4, MPI_DOUBLE, MPI_SUM, world);
+    return sums;
+  }
+
+  // The sum of the vector term(i) over the group, divided by the group's mass.
   template <class Term> Vector per_mass(Term term) const
   {
-    double sums[4] = {};
-    for_each([&](int i) {
+    const auto sums = sum([&](int i) {
       const Vector each = term(i);
-      sums[0] += each[0], sums[1] += each[1], sums[2] += each[2], sums[3] += mass(i);
+      return std::array<double, 4>{each[0], each[1], each[2], mass(i)};
     });
-    MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPI_DOUBLE, MPI_SUM, world);
     const double total = sums[3] ? sums[3] : 1;
     return {sums[0] / total, sums[1] / total, sums[2] / total};
   }
@@ -53,17 +65,15 @@ struct Members {
 // direction . G, for the tensor G = virial + energy.
 Vector along(const Vector &direction, const Vector (&virial)[3], double energy)
 {
-  Vector row;
-  for (int k = 0; k < 3; k++)
-    row[k] = direction[0] * virial[0][k] + direction[1] * virial[1][k] + direction[2] * virial[2][k] + energy * direction[k];
-  return row;
+  const double x = direction[0], y = direction[1], z = direction[2];
+  auto column = [&](int k) { return x * virial[0][k] + y * virial[1][k] + z * virial[2][k]; };
+  return {column(0) + energy * x, column(1) + energy * y, column(2) + energy * z};
 }
 
 class DrivenFlux : public HeatFlux {
  public:
-  // For the fix to set: the field's unit vector, and the forces that it has added on this step.
+  // The field's unit vector, for the fix to set.
   Vector direction{1, 0, 0};
-  std::vector<Vector> applied;
 
   DrivenFlux(LAMMPS *lmp, char **arg) : HeatFlux(lmp, 3, arg), members{*atom, groupbit, world}
   {
@@ -134,18 +144,21 @@ class DrivenFlux : public HeatFlux {
   {
     invoked_vector = update->ntimestep;
     early();
-    applied.resize(atom->nlocal);
     test_if_due();
     const Vector frame = members.velocity();
-    late(frame);
-    double sums[4] = {0, 0, 0, double(std::exchange(unsound, false))};
-    members.for_each([&](int i) {
+    const bool with_fixes = has_fixes();
+    if (with_fixes) late(frame);
+    const auto sums = members.sum([&](int i) {
       const Vector velocity = relative(i, frame);
-      for (const Share *part : {&early_parts[i], &late_parts[i]})
-        for (int k = 0; k < 3; k++) sums[k] += part->energy * velocity[k] + dot(part->virial[k].data(), velocity);
+      Share whole = early_parts[i];
+      if (with_fixes) whole += late_parts[i];
+      else whole.energy += kinetic_energy(i, velocity);
+      auto row = [&](int k) { return whole.energy * velocity[k] + dot(whole.virial[k].data(), velocity); };
+      return std::array<double, 4>{row(0), row(1), row(2), double(unsound)};
     });
-    MPI_Allreduce(sums, flux, 4, MPI_DOUBLE, MPI_SUM, world);
-    if (flux[3]) call(FLUX_UNSOUND);
+    std::copy_n(sums.begin(), 3, flux);
+    unsound = false;
+    if (sums[3]) call(FLUX_UNSOUND);
   }
 
   // direction . G_j without the energy, less its mean.
@@ -193,10 +206,9 @@ class DrivenFlux : public HeatFlux {
   void unpack_reverse_comm(int n, int *list, double *buffer) override
   {
     for (int i = 0; i < n; i++) {
-      Share &share = travelling[list[i]];
-      share.energy += *buffer++;
-      for (Vector *row : {share.virial, share.virial + 1, share.virial + 2, &share.force})
-        for (double &number : *row) number += *buffer++;
+      Share ghost;
+      std::memcpy(&ghost, buffer + i * WIDTH, sizeof(Share));
+      travelling[list[i]] += ghost;
     }
   }
 
@@ -216,11 +228,11 @@ class DrivenFlux : public HeatFlux {
   {
     const int nall = atom->nlocal + atom->nghost, count = force->newton_bond ? nall : atom->nlocal;
     shares.resize(nall);
-    for (int i = 0; i < nall; i++) shares[i] = {0, {}, {atom->f[i][0], atom->f[i][1], atom->f[i][2]}};
+    const bool sound = pair_shares->fill(shares);
     if (Bond *bond = force->bond) add_energies(shares, bond->eatom, count), add_virials(shares, bond->vatom, 6, count);
     auto bonded = [&](auto *style) { if (style) add_energies(shares, style->eatom, count), add_virials(shares, style, count); };
     bonded(force->angle), bonded(force->dihedral), bonded(force->improper);
-    return pair_shares->add_to(shares);
+    return sound;
   }
 
   // Adds the ghosts' parts to their owners'. With newton off they have none, and LAMMPS has no buffer for them.

@@ -12,6 +12,8 @@ namespace {
 class FixDrive : public Sampler {
  public:
   static constexpr const char *STYLE = "lmpcorr/drive";
+  // What it has added to the owned atoms on this step. Empty without a field.
+  std::vector<Vector> forces;
 
   FixDrive(LAMMPS *lmp, int narg, char **arg) :
       Sampler(lmp, narg, arg), members{*atom, groupbit, world}, source(named(narg == 4 ? arg[3] : ""))
@@ -42,6 +44,7 @@ class FixDrive : public Sampler {
 
   void init() override
   {
+    forces.clear();
     if (source.kind != 'a') find(source, true, 1);
     heat = dynamic_cast<DrivenFlux *>(source.compute);
     if (!heat && source.kind != 'v')
@@ -75,11 +78,10 @@ class FixDrive : public Sampler {
     if (std::exchange(measured, update->ntimestep) != update->ntimestep) {
       evaluate_all(source, numbers);
       const Vector frame = members.velocity();
-      flux = {};
-      members.for_each([&](int i) {
-        for (int k = 0; k < 3; k++) flux[k] += numbers[i] * (atom->v[i][k] - frame[k]);
+      flux = members.sum([&](int i) {
+        const double *v = atom->v[i], g = numbers[i];
+        return std::array<double, 4>{g * (v[0] - frame[0]), g * (v[1] - frame[1]), g * (v[2] - frame[2]), 0};
       });
-      MPI_Allreduce(MPI_IN_PLACE, flux.data(), 3, MPI_DOUBLE, MPI_SUM, world);
     }
     return flux[axis];
   }
@@ -99,10 +101,10 @@ class FixDrive : public Sampler {
   const Members members;
   Value source, species{};
   DrivenFlux *heat = nullptr;
-  Vector field{}, direction{1, 0, 0}, flux{};
+  Vector field{}, direction{1, 0, 0};
+  std::array<double, 4> flux{};
   double strength = 0;
   std::vector<double> offsets, numbers;
-  std::vector<Vector> own_forces;
   bool extrapolates = false;
   std::vector<History> histories;
   int known = 0;    // the steps in the histories, which end on `latest`
@@ -122,7 +124,6 @@ class FixDrive : public Sampler {
 
   void push(bool in_setup)
   {
-    std::vector<Vector> &forces = heat ? heat->applied : own_forces;
     forces.clear();
     measured = -1;
     if (heat) heat->forget();
@@ -130,7 +131,7 @@ class FixDrive : public Sampler {
     forces.resize(atom->nlocal);
     if (heat) {
       heat->addstep(update->ntimestep + 1);
-      drive_heat(forces, in_setup);
+      drive_heat(in_setup);
     } else {
       evaluate_all(source, numbers);
       members.for_each([&](int i) { add_field(forces[i], numbers[i]); });
@@ -153,7 +154,7 @@ class FixDrive : public Sampler {
     for (int k = 0; k < 3; k++) sum[k] += factor * field[k];
   }
 
-  void drive_heat(std::vector<Vector> &forces, bool in_setup)
+  void drive_heat(bool in_setup)
   {
     const Shares &early = heat->early();
     if (extrapolates && known && latest == update->ntimestep - !in_setup) {

@@ -9,7 +9,6 @@ import numpy as np
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import RunError, prefixed
 from lmpcorr.host.flux.proof import OUTSIDE, UNTESTED, Compiled, Proof
-from lmpcorr.host.library import view
 from lmpcorr.host.plugin.channel import Channel, Event
 from lmpcorr.host.protocol import Host
 from lmpcorr.host.resources import limited_threads
@@ -26,9 +25,10 @@ class FluxCompute:
         self._many_body = False
         self._stands_alone, self._warned = not id.startswith("lmpcorr_"), set[str]()
         if call["is_driven"](channel.fix):
-            self.proof = Proof(host.lammps, Compiled(self._short_range, None, self._site_excess), self._driving_forces)
+            compiled = Compiled(self._short_range, None, self._site_excess)
         else:
-            self.proof = Proof(host.lammps, Compiled(self._short_range, partial(call["flux_effort"], channel.fix)))
+            compiled = Compiled(self._short_range, partial(call["flux_effort"], channel.fix))
+        self.proof = Proof(host.lammps, compiled, self._driving_forces)
 
     def _site_excess(self) -> Floats:
         """Return what the force's energies of the owned and the ghost atoms differ by from those just tallied."""
@@ -37,8 +37,10 @@ class FluxCompute:
         return excess
 
     def _driving_forces(self) -> Floats:
-        """Return what the drive has added to the forces on the owned atoms, on this step."""
-        return view(self._call["driving_forces"](self._channel.fix), (self._host.lammps.setting("nlocal"), 3))
+        """Return what driven runs have added to the forces on the owned atoms, on this step."""
+        forces = np.zeros((self._host.lammps.setting("nlocal"), 3))
+        self._call["driving_forces"](self._host.lammps.handle, forces.ctypes.data)
+        return forces
 
     def _short_range(self, velocities: Floats) -> Floats:
         velocities, flux = np.ascontiguousarray(velocities), np.zeros(3)

@@ -9,13 +9,20 @@ namespace {
 struct Share {
   double energy;
   Vector virial[3], force;
+
+  void operator+=(const Share &other)
+  {
+    auto add = [](Vector &sum, const Vector &term) { sum[0] += term[0], sum[1] += term[1], sum[2] += term[2]; };
+    energy += other.energy;
+    add(virial[0], other.virial[0]), add(virial[1], other.virial[1]), add(virial[2], other.virial[2]), add(force, other.force);
+  }
 };
 
 using Shares = std::vector<Share>;
 
-void add_energies(Shares &shares, const double *energies, int count, double factor = 1)
+void add_energies(Shares &shares, const double *energies, int count)
 {
-  for (int i = 0; energies && i < count; i++) shares[i].energy += factor * energies[i];
+  for (int i = 0; energies && i < count; i++) shares[i].energy += energies[i];
 }
 
 // The columns are as in add_work.
@@ -108,7 +115,7 @@ class PairShares {
     for (auto &[name, pair] : pair_parts(lmp)) {
       const Method method = method_of(name, pair);
       std::string cause;
-      if (pair->tip4pflag) cause = "has charges that are not on its atoms";
+      if (pair->tip4pflag || name.find("tip4p") != name.npos) cause = "has charges that are not on its atoms";
       else if (method == NONE) cause = "has no gradient of each atom's energy";
       else if (method != VIRIAL && scaled) cause = "is many-body, and hybrid/scaled hides its factor";
       else if (method == SITES && !lmp->force->newton_pair) cause = "needs newton on for the gradient of each atom's energy";
@@ -118,15 +125,22 @@ class PairShares {
     }
   }
 
-  // Adds this rank's part, right after a force evaluation. False if the sites' energies do not add up.
-  bool add_to(Shares &shares)
+  // Makes the shares those of the pair styles, right after a force evaluation. False if the sites' energies do not add up.
+  bool fill(Shares &shares)
   {
     Pair *whole = lmp->force->pair;
-    if (!whole || !whole->compute_flag) return true;
-    const int count = lmp->force->newton ? shares.size() : lmp->atom->nlocal;
-    add_energies(shares, whole->eatom, count);
-    add_virials(shares, whole, count);
-    const bool counted = whole->centroidstressflag == CENTROID_AVAIL;
+    const int count = !whole || !whole->compute_flag ? 0 : lmp->force->newton ? shares.size() : lmp->atom->nlocal;
+    const bool counted = whole && whole->centroidstressflag == CENTROID_AVAIL;
+    // In one pass, as this is most of what a pair potential's force costs beyond LAMMPS's tallies.
+    double **virials = !count ? nullptr : counted ? whole->cvatom : whole->vatom;
+    const double *energies = count ? whole->eatom : nullptr, none[9] = {};
+    const int lower = counted ? 6 : 3;
+    for (int i = 0, nall = shares.size(); i < nall; i++) {
+      const double *f = lmp->atom->f[i], *s = virials && i < count ? virials[i] : none;
+      shares[i] = {energies && i < count ? energies[i] : 0,
+                   {{s[0], s[3], s[4]}, {s[lower], s[1], s[5]}, {s[lower + 1], s[lower + 2], s[2]}},
+                   {f[0], f[1], f[2]}};
+    }
     bool sound = true;
     for (auto &[pair, method, embedding] : terms) {
       if (method == EMBEDDING) add_embedding(shares, pair, embedding);

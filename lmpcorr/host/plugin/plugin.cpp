@@ -131,9 +131,13 @@ void lmpcorr_site_excess(DrivenFlux *compute, double *energies)
   compute->site_excess(energies);
 }
 
-const Vector *lmpcorr_driving_forces(DrivenFlux *compute)
+// Adds up the forces that all drives have put on the owned atoms on this step.
+void lmpcorr_driving_forces(LAMMPS *lmp, Vector *sums)
 {
-  return compute->applied.data();
+  for (Fix *fix : lmp->modify->get_fix_list())
+    if (auto *drive = dynamic_cast<FixDrive *>(fix); drive && drive->forces.size() == size_t(lmp->atom->nlocal))
+      for (size_t i = 0; i < drive->forces.size(); i++)
+        for (int k = 0; k < 3; k++) sums[i][k] += drive->forces[i][k];
 }
 
 void lmpcorr_set_drive(LAMMPS *lmp, const char *id, const Vector *field, const double *offsets, int count, const char *species)
