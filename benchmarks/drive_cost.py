@@ -1,4 +1,4 @@
-"""What a step costs while a force drives heat, in plain steps. The flux and the species' currents are sampled on each."""
+"""What a step costs while a force drives heat, in plain steps, with the flux and the currents sampled on each."""
 
 import statistics
 import time

@@ -42,6 +42,7 @@ class Push(Part):
 
     def look(self):
         self.fix.lammps.fill(self.plan.stores)
+        self.begin(0, False)
 
     def begin(self, step, gap):
         self.force.set(self.field, self.offsets)
@@ -86,6 +87,11 @@ class Instance:
     def gathered(self, name):
         """x, v or f of all atoms, by their IDs."""
         return np.reshape(self.lmp.gather_atoms(name, 1, 3), (-1, 3))
+
+    def drift(self):
+        """The size of the velocity of the centre of mass."""
+        self.do("variable speed equal abs(vcm(all,x))+abs(vcm(all,y))+abs(vcm(all,z))")
+        return self.lmp.extract_variable("speed")
 
     def energy(self):
         return self.lmp.get_thermo("etotal")

@@ -20,6 +20,12 @@ class FixDrive : public Sampler {
   {
     nevery = global_freq = vector_flag = extvector = 1;
     size_vector = 3;
+    // Only where it is needed, as LAMMPS does not replicate a system while a fix has per-atom arrays.
+    auto *compute = dynamic_cast<DrivenFlux *>(modify->get_compute_by_id(source.name));
+    if (!compute || !compute->has_fixes()) return;
+    maxexchange = sizeof(History) / sizeof(double);
+    histories.resize(atom->nmax);
+    atom->add_callback(Atom::GROW);
   }
 
   ~FixDrive() override
@@ -50,12 +56,8 @@ class FixDrive : public Sampler {
     if (!heat && source.kind != 'v')
       fail(lmp, "fix " + std::string(id) + ": " + STYLE + " is a part of fix transport/py; use that fix, with drive");
     extrapolates = heat && heat->has_fixes();
-    // Only where it is needed, as LAMMPS does not replicate a system while a fix has per-atom arrays.
-    if (extrapolates && !maxexchange) {
-      maxexchange = sizeof(History) / sizeof(double);
-      grow_arrays(atom->nmax);
-      atom->add_callback(Atom::GROW);
-    }
+    if (extrapolates && !maxexchange)
+      fail(lmp, "a fix with a part in the heat flux, such as shake, was defined after the fix that drives heat; define it before");
   }
 
   void setup_pre_reverse(int, int) override { push(true); }
