@@ -79,7 +79,7 @@ class Block:
     moves: Floats
     #: (times, bodies, 3). For `fix ave/correlate/atom/py`, its values stand here.
     velocities: Floats
-    #: The moves of the centre of mass of the whole system, (times, 3).
+    #: The moves of a centre of mass, (times, 3): of the one that has been taken off, or else of the whole system.
     drift: Floats
     #: The box's three edges as columns, and then its corner, (times, 3, 4).
     boxes: Floats

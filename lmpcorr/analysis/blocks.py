@@ -13,7 +13,7 @@ from lmpcorr.core.correlation.bodies import Bodies
 class BlockMaker:
     """Unwraps the atoms' positions, takes the bodies' centres, and cuts the analysis where the atoms have jumped.
 
-    The moves of a centre of mass are taken off all others if it is a `frame`. Else they are the blocks' `drift`.
+    The moves of a centre of mass are the blocks' `drift`. They are taken off all others if it is a `frame`.
     """
 
     def __init__(self, analysis: Analysis, unwrapper: Unwrapper, frame: bool) -> None:
@@ -32,12 +32,12 @@ class BlockMaker:
             velocities = bodies.of(samples[:, :, 4 * needs.moves :])
         if needs.moves:
             moves, jumps = self.unwrapper.moves(samples[:, :, :4], boxes)
-            moves = bodies.of(moves)
+            moves, drift = bodies.with_drift(moves)
         if centre.size:
             drift = self._centre.moves(packed(centre, np.zeros(centre.shape))[:, None], boxes)[0][:, 0]
             drift[jumps] = 0
             if self._frame:
-                moves, drift = moves - drift[:, None], drift[:0]
+                moves = moves - drift[:, None]
         for start, stop in itertools.pairwise(sorted({0, *jumps, len(samples)})):
             if start in jumps:
                 self._analysis.cut()

@@ -20,7 +20,7 @@ _IN_PLACE, _TIMES = 0.03, 8
 class DiffusionSums(Displacements):
     """Each species' MSD in blocks of time, and the share of its bodies that stay in place.
 
-    With `watches_drift`, it also measures how much of the MSD is a drift of the whole system.
+    With `watches_drift`, it also follows the whole system's centre of mass. Else it follows any that is taken off.
     """
 
     def __init__(self, watches_drift: bool) -> None:
@@ -52,7 +52,7 @@ class DiffusionSums(Displacements):
         return self._totals.blocks(self.grid.lag.astype(float), self.squared_displacements)
 
     def motion(self) -> Motion:
-        """Return the share of bodies that stay in place, and the MSD of the system's centre of mass."""
+        """Return the share of bodies that stay in place, and the MSD of the centre of mass that is followed."""
         self._count_bodies_in_place()
         path = np.cumsum(self._drift.rows, axis=0) * self._drift.block
         lags = 2 ** np.arange(max(len(path).bit_length() - 1, 0))
@@ -60,6 +60,7 @@ class DiffusionSums(Displacements):
             in_place=self._in_place,
             drift_lag=(lags * float(self._drift.block)).tolist(),
             drift_msd=[np.mean((path[lag:] - path[:-lag]) ** 2, axis=0).tolist() for lag in lags],
+            drift_removed=not self.needs.drift and self._drift.count > 0,
         )
 
     def _count_bodies_in_place(self) -> None:

@@ -203,7 +203,7 @@ def _conditions(conditions: Conditions) -> None:
 
 
 def _motion(motion: Motion) -> None:
-    _shares(motion, "in_place")
+    _shares(motion, "in_place", "centre_share", "group_share")
     require([len(row) for row in motion.drift_msd] == [3] * len(motion.drift_lag), "the drift's shapes differ")
     require(all(0 <= each < LARGEST for row in motion.drift_msd for each in row), "drift_msd is out of range")
     _counts("the drift's lags", np.array(motion.drift_lag))

@@ -10,6 +10,7 @@ import numpy as np
 
 from lmpcorr.analysis.base import Analysis, OneProcess, Population
 from lmpcorr.analysis.blocks import BlockMaker
+from lmpcorr.analysis.centre_share import CentreShares
 from lmpcorr.analysis.setup import SetupMonitor, Snapshot
 from lmpcorr.analysis.unwrapping import Unwrapper, packed
 from lmpcorr.core.arrays import Floats
@@ -54,6 +55,9 @@ class Surroundings:
     #: For each frame: a number that goes with the temperature, or 0; and the box's volume, or 0.
     state: BoundedSeries
     has_velocities: bool
+    #: The weight of one of the bodies in the centre of mass that is followed, and in their own.
+    centre_share: float
+    group_share: float
     #: Whether all atoms could be followed, which the drift and the temperature need.
     is_whole: bool = True
 
@@ -116,9 +120,21 @@ class FrameFeeder:
             is_all = self.selection.natoms == first.count
             self._everything = self._atoms if is_all else _Atoms(first, self._all_of([]), False)
             monitor = SetupMonitor(OneProcess(), dimension) if self.placing.has_box(first) else None
-            self.surroundings = Surroundings(monitor, BoundedSeries(2, capacity=512), self.selection.has_velocities)
+            state, shares = BoundedSeries(2, capacity=512), self._centre_shares(first, self._everything.selection)
+            self.surroundings = Surroundings(monitor, state, self.selection.has_velocities, *shares)
         periodic = first.periodic.astype(bool) & self.placing.has_box(first)
         self._maker = BlockMaker(self._analysis, Unwrapper(OneProcess(), periodic, dimension), bool(choice.frame))
+
+    def _centre_shares(self, first: Frame, everything: Selection) -> tuple[float, float]:
+        """Return the weight of one of the bodies in the centre of mass that is followed, and in their own."""
+        choice, ids = self._choice, everything.ids
+        followed = self._centre.selection if self._centre else self.selection if choice.drift == "subtract" else None
+        group, centre = (np.isin(ids, each.ids) for each in (self.selection, followed or everything))
+        molecules = everything.molecules(first)
+        shares = CentreShares(
+            OneProcess(), ids.astype(np.int64), molecules, everything.masses, group, choice.per == "molecule"
+        )
+        return shares.share(group, centre), shares.share(group, group)
 
     def _all_of(self, types: list[str]) -> Choice:
         """Return the choice of all atoms of these types, or of every atom if there are none."""

@@ -166,6 +166,7 @@ class Trajectory:
         if dimension == 2 and not choice.dimension:
             self._notes.say("nothing moves along z, so this is taken for a system of two dimensions")
         seen, motion = done.feeder.final_surroundings(), sums.motion()
+        motion = replace(motion, centre_share=[seen.centre_share], group_share=seen.group_share)
         energies, volumes = seen.state.rows.T
         unchecked = ["the temperature is steady"] * (not seen.has_velocities or not seen.is_whole)
         unchecked += ["the volume is steady"] * (not seen.monitor)

@@ -1,11 +1,14 @@
 """What fix transport/py keeps of the bodies' paths, for `diffusion` and `mixture`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lmpcorr.analysis.centre_share import CentreShares
 from lmpcorr.analysis.diffusion import DiffusionSums
 from lmpcorr.core.arrays import Floats, State
+from lmpcorr.core.estimation.conditions import Motion
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.system import MAX_SPECIES, Recipe
@@ -21,6 +24,9 @@ class DiffusionPaths(Feeder):
         self._store = next(iter(recipe.stores), None)
         self._of_type = np.array([0, *(recipe.labels or range(1, MAX_SPECIES + 1))], float)
         super().__init__(fix, self._sums, following, species=self._species_now if recipe.species else None)
+        centre = following.frame or (fix.group if following.drift == "subtract" else "all")
+        #: The bits of the fix's group, and of that whose centre of mass is followed.
+        self._bits = [fix.host.groups()[name].bit for name in (fix.group, centre)]
         self._frame_species = None
         if recipe.species and following.frame:
             labels = recipe.stores[self._store] if self._store else self._species_now()
@@ -46,10 +52,25 @@ class DiffusionPaths(Feeder):
             )
         return (shared[whole > 0] > 0).astype(int).tolist()
 
+    def _motion(self) -> Motion:
+        """Return the measures of whose motion the MSD is, with the bodies' weights in the centre that is followed."""
+        fix, following, atoms = self._fix, self._following, Atoms(self._fix.lammps)
+        group, centre = map(atoms.within, self._bits)
+        ids = atoms["id"].astype(np.int64)
+        molecules = atoms["molecule"].astype(np.int64) if fix.lammps.setting("molecule_flag") == 1 else 0 * ids
+        shares = CentreShares(fix.ranks, ids, molecules, atoms.masses(), group, following.per == "molecule")
+        species = [group & (self._species_now() == label) for label in self._present] if self._species else [group]
+        return replace(
+            self._sums.motion(),
+            centre_is_whole=not fix.ranks.any(not centre.all()),
+            centre_share=[shares.share(each, centre) for each in species],
+            group_share=shares.share(group, group),
+        )
+
     def fields(self, point: State) -> State:
         """Return the fields of a `Replica`: those of the state point, with what the paths add."""
         blocks, lammps = self._sums.blocks(), self._fix.lammps
-        point = point | {"motion": self._sums.motion()}
+        point = point | {"motion": self._motion()}
         if self._species:
             framed = {"frame": self._following.frame} if self._following.frame else {}
             return point | {"paths": blocks, "frame": self._frame_species, "setup": point["setup"] | framed}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from simulation import LIQUID, assert_close, frames
 
 import lmpcorr
@@ -170,3 +171,51 @@ def test_messages_name_what_python_takes():
         with pytest.raises(lmpcorr.LmpcorrError, match=remedy):
             call()
     assert walk.transport("diffusion", axes=["y", "x"]).value == walk.transport("diffusion", axes="xy").value
+
+
+def advice(estimate):
+    return " ".join(check.advice for check in estimate.checks)
+
+
+def test_a_few_bodies_neither_drift_nor_make_a_frame():
+    """Independent walks with D = 0.5."""
+    rng = np.random.default_rng(3)
+    walks = rng.normal(size=(1500, 60, 3)).cumsum(axis=0)
+
+    def found(positions, **options):
+        return lmpcorr.trajectory(positions, 1.0, "lj").transport("diffusion", **options)
+
+    for count, masses in ((1, None), (2, None), (4, None), (4, [1, 1, 1, 30])):
+        plain = found(walks[:, :count], masses=masses)
+        assert plain.converged and plain.value == pytest.approx(0.5, abs=3 * plain.error)
+    for options in ({"frame": "all"}, {"drift": "subtract"}):
+        framed = found(walks[:, :4], **options)
+        assert not framed.converged and re.search(r"2\d% too low; .* give drift keep", advice(framed))
+    assert found(walks, drift="subtract").converged
+    # Four that keep their momentum at zero lose nothing.
+    assert found(walks[:, :4] - walks[:, :4].mean(axis=1, keepdims=True), frame="all").converged
+    blown = walks[:, :4] + 2 * walks[:, 4:5]
+    assert "add frame all" in advice(found(blown)) and "dump of all atoms" in advice(found(blown, frame="all"))
+
+
+def test_the_atoms_of_a_molecule_are_one_body(tmp_path):
+    centres = np.random.default_rng(4).normal(size=(800, 3, 3)).cumsum(axis=0)
+    head = (
+        "ITEM: NUMBER OF ATOMS\n24\nITEM: BOX BOUNDS pp pp pp\n" + "0 60\n" * 3 + "ITEM: ATOMS id type mol xu yu zu\n"
+    )
+    rows = [
+        "".join(f"{i + 1} 1 {i // 8 + 1} {x + i} {y} {z}\n" for i, (x, y, z) in enumerate(each.repeat(8, axis=0)))
+        for each in centres
+    ]
+    (tmp_path / "dump").write_text("".join(f"ITEM: TIMESTEP\n{step}\n{head}{each}" for step, each in enumerate(rows)))
+    dump = lmpcorr.trajectory(tmp_path / "dump", 1.0, "lj")
+    assert "drift" not in advice(dump.transport("diffusion"))
+    assert "give drift keep" in advice(dump.transport("diffusion", drift="subtract"))
+
+
+def test_the_advice_on_a_few_bodies_that_are_not_seen_to_diffuse():
+    """Velocities that last for 40 frames."""
+    speeds = lfilter([1], [1, -0.975], np.random.default_rng(5).normal(size=(12000, 2, 3)), axis=0)
+    for frames_kept, cause in ((300, "does not show when"), (12000, "follow more bodies")):
+        said = advice(lmpcorr.trajectory(speeds[:frames_kept].cumsum(axis=0), 1.0, "lj").transport("diffusion"))
+        assert cause in said and "the error does not fall" in said and "drift" not in said

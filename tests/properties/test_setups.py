@@ -245,6 +245,16 @@ def test_a_drift_of_the_whole(sim):
     assert [any(DRIFT in check for check in report(sim, name)[1]) for name in ("mix", "mixed")] == [True, False]
 
 
+def test_a_frame_of_the_group_s_few_bodies(sim):
+    fixes = {"plain": "", "own": "drift subtract series own.series", "kept": "drift keep", "framed": "frame all"}
+    fixes = "".join(fix(name, f"diffusion 20 10000 {words}", "few") for name, words in fixes.items())
+    script = GAS.replace("0 6 0 6 0 6", "0 4 0 4 0 4").replace("1 1 0.1 7", "1 1 0.025 7").replace("0.01", "0.005")
+    sim.run(script + "group few id 1 2 63 64\n" + fixes + "run 10000", 2)
+    assert all(near(report(sim, name)[0], 0.025) for name in ("plain", "kept", "framed"))
+    assert "give drift keep" in report(sim, "own")[1]["share of the value that the frame takes off"]
+    assert not lmpcorr.transport("diffusion", sim.folder / "own.series").converged
+
+
 def test_a_frame_against_a_dump(sim):
     fixes = "fix m A ave/msd/py 2 200 frame B file m format %.15g checkpoint 100 m.ck resume {}\n"
     script = GAS + "velocity B set 3 0 1 sum yes units box\n" + dump(2, "id type xu yu zu")

@@ -25,8 +25,13 @@ class Bodies:
 
     def of(self, block: Floats) -> Floats:
         """Turn vectors (times, atoms, values) into those of the bodies' centres, less the whole's if drift is to go."""
+        return self.with_drift(block)[0]
+
+    def with_drift(self, block: Floats) -> tuple[Floats, Floats]:
+        """Return what `of` does, and the whole's vectors that it takes off, (times, values). If none, no times."""
         if self._molecules:
             block = np.add.reduceat(block * self._atom_masses[:, None], self._starts, axis=1) / self.masses[:, None]
-        if self._drift:
-            block = block - self._total(self.masses @ block)[:, None] / self.mass
-        return block
+        if not self._drift:
+            return block, np.zeros((0, block.shape[2]))
+        drift = self._total(self.masses @ block) / self.mass
+        return block - drift[:, None], drift

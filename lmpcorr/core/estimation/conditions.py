@@ -1,6 +1,6 @@
 """What a run has measured of its own set-up, for the checks of what a property assumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,13 @@ class Motion:
 
     #: For each species, the share of its bodies that stay in place while the others move.
     in_place: list[float]
-    #: Lags in samples, and at each the MSD of the whole system's centre of mass along x, y and z. Both are empty if
-    #: the user has said what to do with a drift.
+    #: Lags in samples, and at each the MSD of a centre of mass along x, y and z. That is the whole system's, or with
+    #: `drift_removed` the one that the motion is measured against. Both are empty if the user has said to keep a drift.
     drift_lag: list[float]
     drift_msd: list[list[float]]
+    drift_removed: bool = False
+    #: Whether that centre is known to be of all atoms of the system, which a file cannot tell.
+    centre_is_whole: bool = False
+    #: The weight of one of each species' bodies in that centre, and of one of the group's in the group's own centre.
+    centre_share: list[float] = field(default_factory=list)
+    group_share: float = 0.0

@@ -21,6 +21,11 @@ _SPAN, _POINTS = 2, 4
 _TOLERANCE, _SETTLED = 0.1, 0.02
 #: What is left of the approach to the slope hides in the noise, so the window moves on by up to this factor.
 _MARGIN = 8
+#: The advice for an MSD that rises faster than a line up to its longest lags.
+STILL_RISING = (
+    "the motion is not diffusive yet, and the MSD does not show when it will be; "
+    f"{longer(4)} at the least (until then the fit moves to longer lags, so the error does not fall)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +148,19 @@ def _choose_window(windows: Sequence[_Window]) -> tuple[_Window, float]:
     return min(windows, key=lambda window: abs(math.log(window.first / goal))), windows[-1].first / onset
 
 
+def _advice(window: _Window) -> str:
+    """Return what to do if no diffusive range is found, and `window` is the longest."""
+    if window.exponent_error > _TOLERANCE / 2 and abs(window.exponent - 1) < _TOLERANCE + 2 * window.exponent_error:
+        return (
+            "the MSD is too noisy to show that the motion is diffusive; follow more bodies, merge replicas, or "
+            f"{longer(10)} (until then the fit moves to longer lags, so the error does not fall)"
+        )
+    if window.exponent > 1:
+        return STILL_RISING
+    other_cause = "if that does not help, it may be a solid or a glass"
+    return f"the motion is not diffusive yet; {longer(4)} at the least; {other_cause}"
+
+
 def _pooled(runs: Sequence[Blocks]) -> Blocks:
     """Return the blocks of all runs side by side, on the lags that all have."""
     n = min(len(run.lag) for run in runs)
@@ -171,10 +189,7 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
         return Report(checks=(at_least("lag windows", 0, 1, advice),), samples=samples)
     blocks, window, confirmed = found
     count = blocks.msd.shape[1]
-    advice = f"the motion is not diffusive yet; {longer(4)}; " + (
-        "if that does not help, "
-        + ("the group may drift: add drift subtract" if window.exponent > 1 else "it may be a solid or a glass")
-    )
+    advice = _advice(window)
     checks = [
         at_least("blocks of time", count, MIN_BLOCKS, longer(2)),
         at_most("distance of the MSD's exponent from 1", abs(window.exponent - 1), _TOLERANCE, advice),

@@ -115,6 +115,11 @@ class Selection:
         }
         return np.array([numbers[kind] for kind in self._types])
 
+    def molecules(self, first: Frame) -> Ints:
+        """Before any other frame is read: return each chosen atom's molecule ID, or 0 if the frames have none."""
+        found = first.numbers(["mol"])["mol"][self._order] if first.has("mol") else np.zeros(self.natoms)
+        return found.astype(np.int64)
+
     @staticmethod
     def _ids(frame: Frame) -> Floats:
         """Return the atoms' IDs, or their places from 1 if the frame has none."""
