@@ -81,7 +81,7 @@ def test_python_gives_what_the_command_prints(capfd, line, files, options):
         ({"atoms": 2.5}, "atoms must be a whole number"),
         ({"run": True}, "run must be a whole number or 'all'"),
         ({"dimension": 1}, "dimension must be 2 or 3"),
-        ({"axes": ["x", "y"]}, "unknown axes"),
+        ({"axes": ["x", "w"]}, "unknown axes"),
         ({"units": ["lj"]}, "unknown unit style"),
         ({"columns": [0.5]}, "columns must be a name"),
         ({"currents": ["px", "py", "pz"]}, "currents must be a list of lists"),
