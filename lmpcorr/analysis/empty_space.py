@@ -15,6 +15,8 @@ _CELL, _LAYER = 0.87, 0.5
 #: narrowest wall of atoms at rest.
 _GAP, _WALL = 4, 2
 _MAX_CELLS, _MAX_LAYERS = 2**16, 2**12
+#: A slab lacks some kind of atom only if the chance of so few is below e to minus this.
+_SURPRISE = 14
 
 
 def _sparse(counts: Floats) -> np.ndarray:
@@ -35,6 +37,28 @@ def _gap(moving: Floats, resting: Floats) -> float:
         for width, starts in ((_GAP, _sparse(_windows(moving, _GAP))), (_WALL, walls)):
             closed[(np.flatnonzero(starts)[:, None] + np.arange(width)) % len(closed)] = True
     return float(closed.mean())
+
+
+def slabs_without(kind: np.ndarray, places: Floats, length: float) -> float:
+    """Return the share of an axis that lies in slabs of atoms with next to none of a `kind`, which is a mask.
+
+    `places` are the atoms' scaled coordinates along the axis, and `length` is the axis's in their mean spacing.
+    """
+    from scipy.special import rel_entr
+
+    layers = int(np.clip(length // _LAYER, 1, _MAX_LAYERS))
+    if layers < 2 * _GAP:
+        return 0.0
+    layer, usual, closed = (places * layers).astype(np.int64) % layers, kind.mean(), np.zeros(layers, bool)
+    inside, of_kind = (np.bincount(layer, each, layers).astype(float) for each in (None, kind))
+    # Few atoms tell a thick wall sooner than a thin one.
+    for width in (_WALL, _GAP, 2 * _GAP)[: 2 + (layers >= 4 * _GAP)]:
+        share = _windows(of_kind, width) / np.maximum(counts := _windows(inside, width), 1)
+        # Chernoff's bound on the binomial distribution. It is infinite if all atoms are of the kind.
+        surprise = counts * np.minimum(rel_entr(share, usual) + rel_entr(1 - share, 1 - usual), _SURPRISE)
+        starts = np.flatnonzero((share < _SPARSE * usual) & (surprise > _SURPRISE))
+        closed[(starts[:, None] + np.arange(width)) % layers] = True
+    return float(np.mean(closed & (of_kind <= inside * usual / 2)))
 
 
 def _voids(counts: Floats) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmpcorr.analysis.base import Processes
 from lmpcorr.analysis.empty_space import EmptySpace
+from lmpcorr.analysis.held_walls import HeldWalls
 from lmpcorr.analysis.unwrapping import flip_between
 from lmpcorr.core.arrays import Floats, Ints, State
 from lmpcorr.core.estimation.conditions import Conditions
@@ -65,7 +66,7 @@ class SetupMonitor:
 
     def __init__(self, processes: Processes, dimension: int) -> None:
         self._processes, self._dimension = processes, dimension
-        self.space = EmptySpace(processes)
+        self.space, self._held = EmptySpace(processes), HeldWalls(processes)
         #: The samples so far, and their number at the next snapshot.
         self._count, self._due = 0, 1
         #: Of the snapshot before: a number for each atom's position, and the box's edges.
@@ -109,6 +110,7 @@ class SetupMonitor:
         self.fractions = (snapshot.positions - snapshot.box[:, 3]) @ inverse.T % 1
         lengths = 1 / np.linalg.norm(inverse, axis=1)
         gaps, void = self.space.measure(self.fractions, self.moving, lengths, int(totals[0, 0]))
+        self._held.add(snapshot.ids, self.fractions, edges, int(totals[0, 0]), interval)
         if len(self._edges):
             terms: State = {"weight": 1, "gaps": gaps, "closed": gaps > 0, "void": void}
             for name, term in (terms | {"resting": totals[1] / np.maximum(totals[0], 1e-300)}).items():
@@ -158,10 +160,13 @@ class SetupMonitor:
             sums[name] / max(sums["weight"], 1) for name in ("gaps", "closed", "void", "resting")
         )
         sizes, directions = np.linalg.eigh(sums["strain_square"])
+        held = np.array(self._held.shares())
         return Conditions(
             walls=self._walls,
             gaps="".join(axis for axis, share in zip("xyz", closed, strict=False) if share > 0.5),
             empty=float(max(void, 1 - np.prod(1 - gaps * (closed > 0.5)))),
+            held_walls="".join(axis for axis, share in zip("xyz", held, strict=False) if share),
+            held_space=float(1 - np.prod(1 - held)),
             resting=float(resting[0]),
             resting_mass=float(resting[1]),
             strains=directions.T[sizes > 1e-10 * sizes.max() + 1e-30].tolist(),
@@ -173,8 +178,13 @@ class SetupMonitor:
 
     def state(self) -> State:
         """Return the sums and the first make-up, for a restart."""
-        return {"count": self._count, "sums": self._sums, "first": self._first, "changes": self._changes}
+        own = {"count": self._count, "sums": self._sums, "first": self._first, "changes": self._changes}
+        return own | {"held": self._held.state()}
 
     def restore(self, state: State) -> None:
         """Take up what `state` has returned."""
-        self._count, self._sums, self._first, self._changes = (state[name] for name in self.state())
+        self._count, self._sums = state["count"], state["sums"]
+        self._first, self._changes = state["first"], state["changes"]
+        # The first releases followed no atoms.
+        if "held" in state:
+            self._held.restore(state["held"])

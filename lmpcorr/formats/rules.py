@@ -195,8 +195,8 @@ def _shares(record: object, *names: str) -> None:
 
 
 def _conditions(conditions: Conditions) -> None:
-    require(set(conditions.walls + conditions.gaps) <= set("xyz"), "walls or gaps are no axes")
-    _shares(conditions, "empty", "resting", "resting_mass", "steady_strain", "changed_charges")
+    require(set(conditions.walls + conditions.gaps + conditions.held_walls) <= set("xyz"), "walls or gaps are no axes")
+    _shares(conditions, "empty", "held_space", "resting", "resting_mass", "steady_strain", "changed_charges")
     _not_negative(conditions, "changed_makeup")
     fits = all(len(strain) == 6 and abs(math.hypot(*strain) - 1) < 1e-3 for strain in conditions.strains)
     require(fits, "strains are not unit vectors of 6 numbers")

@@ -5,7 +5,7 @@ A property lists those that it makes.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.conditions import Conditions
@@ -27,6 +27,16 @@ class Assumption:
     text: str
     #: Takes what was measured, the run, and the user's `axes`.
     check: Callable[[Conditions, Replica, str | None], list[Check]]
+
+
+def _of_a_fluid(assumption: Assumption) -> Assumption:
+    """Return the assumption with walls of vibrating atoms counted as walls. Heat passes those, and matter does not."""
+
+    def check(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+        gaps, empty = conditions.gaps + conditions.held_walls, max(conditions.empty, conditions.held_space)
+        return assumption.check(replace(conditions, gaps=gaps, empty=empty), replica, axes)
+
+    return replace(assumption, check=check)
 
 
 def _closed(conditions: Conditions, axes: str) -> str:
@@ -140,9 +150,10 @@ def _fixed_volume(conditions: Conditions, replica: Replica, axes: str | None) ->
 
 
 EXTENDS = Assumption("the matter goes on without end along the axes", _extends)
-ROAMS = Assumption("the matter goes on without end along the axes", _extends_unless_chosen)
+ROAMS = _of_a_fluid(Assumption("the matter goes on without end along the axes", _extends_unless_chosen))
 FILLS = Assumption("the matter fills the volume", _fills)
-IS_BULK = Assumption("a fluid fills a periodic box", _is_bulk)
+FLUID_EXTENDS, FLUID_FILLS = _of_a_fluid(EXTENDS), _of_a_fluid(FILLS)
+IS_BULK = _of_a_fluid(Assumption("a fluid fills a periodic box", _is_bulk))
 SAME_MAKEUP = Assumption("the atoms stay the same", _same_makeup)
 SAME_SPECIES = Assumption("each atom stays of its species", _same_species)
 SAME_CHARGES = Assumption("the charges are fixed", _same_charges)

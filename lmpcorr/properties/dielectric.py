@@ -21,7 +21,7 @@ from lmpcorr.core.estimation.sections import (
 )
 from lmpcorr.core.units import LIGHT_SPEED, Units
 from lmpcorr.errors import InputError
-from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_CHARGES, SAME_MAKEUP
+from lmpcorr.properties.assumptions import FLUID_EXTENDS, FLUID_FILLS, SAME_CHARGES, SAME_MAKEUP
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.estimators import Estimator, GreenKubo
 from lmpcorr.properties.layout import FluxLayout
@@ -145,7 +145,7 @@ class Dielectric(Property):
     name, title, si_units = "dielectric", "static permittivity", ("", "")
     keywords = ("flux", "tail", "axes", "spectrum")
     layout, estimator = _Dipole("the 3 components of the total dipole", "dipole", (3,)), _MeanSquare()
-    assumptions = (EXTENDS, FILLS, SAME_MAKEUP, SAME_CHARGES)
+    assumptions = (FLUID_EXTENDS, FLUID_FILLS, SAME_MAKEUP, SAME_CHARGES)
     response = Response("spectrum", 512, _permittivity, components=3)
 
     def flux(self, system: System) -> Recipe:

@@ -51,7 +51,7 @@ def drift_checks(replicas: Sequence[Replica], found: SelfDiffusion) -> list[Chec
         + " or the file holds only a part of the system"
         * (not motion.centre_is_whole)
     )
-    walls = all(each.conditions and each.conditions.resting > 0.05 for each in replicas)
+    walls = all((seen := each.conditions) and (seen.resting > 0.05 or seen.held_walls) for each in replicas)
     limit = max(_DRIFT_AT_WALLS if walls else _DRIFT, highest)
     return [at_most("share of the MSD that is a drift", ratio, limit, advice)]
 

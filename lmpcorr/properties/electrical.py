@@ -11,7 +11,7 @@ from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Directions, Quantity
 from lmpcorr.core.units import Units
-from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_CHARGES, SAME_MAKEUP
+from lmpcorr.properties.assumptions import FLUID_EXTENDS, FLUID_FILLS, SAME_CHARGES, SAME_MAKEUP
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.estimators import GreenKubo
 from lmpcorr.properties.layout import FluxLayout
@@ -37,7 +37,7 @@ class Electrical(Property):
 
     name, title, si_units = "electrical", "electrical conductivity", ("S/m", "S")
     layout, estimator = FluxLayout("up to 3 components of Σqv", "current times length"), _ZeroWithoutIons()
-    assumptions = (EXTENDS, FILLS, SAME_MAKEUP, SAME_CHARGES)
+    assumptions = (FLUID_EXTENDS, FLUID_FILLS, SAME_MAKEUP, SAME_CHARGES)
 
     def flux(self, system: System) -> Recipe:
         system.need_charges()

@@ -20,7 +20,7 @@ from lmpcorr.core.estimation.sections import Composition, Electrolyte, Interdiff
 from lmpcorr.core.lammps_names import Value
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
-from lmpcorr.properties.assumptions import EXTENDS, FILLS, SAME_SPECIES
+from lmpcorr.properties.assumptions import FLUID_EXTENDS, FLUID_FILLS, SAME_SPECIES
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.estimators import Estimator
 from lmpcorr.properties.layout import FluxLayout, NotInTables
@@ -149,7 +149,7 @@ class Mixture(Property):
     name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
     keywords = ("tail", "species", "drift", "frame", "axes")
     layout = _SpeciesCurrents("mixture needs the `series` file of a fix transport/py mixture")
-    estimator, assumptions = _OnsagerMatrix(), (EXTENDS, FILLS, SAME_SPECIES)
+    estimator, assumptions = _OnsagerMatrix(), (FLUID_EXTENDS, FLUID_FILLS, SAME_SPECIES)
 
     def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
         recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)

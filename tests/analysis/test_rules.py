@@ -1,4 +1,4 @@
-"""The rules for unwrapping, for a jump and for components that disagree, on arrays."""
+"""The rules for unwrapping, for a jump, for walls and for components that disagree, on arrays."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from lmpcorr.analysis.base import OneProcess
+from lmpcorr.analysis.held_walls import HeldWalls
 from lmpcorr.analysis.unwrapping import Unwrapper, packed
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.isotropy import agreement_of_fluxes
@@ -69,3 +70,17 @@ def test_like_components_agree_and_a_weak_one_is_found(currents):
 
     assert all(passes(seed, [1, 1, 1]).passed for seed in range(100))
     assert all("y is 0." in passes(seed, [1, 0.3, 1]).advice for seed in range(20))
+
+
+@pytest.mark.parametrize("natoms", [500, 20000])
+@pytest.mark.parametrize(("held", "walls"), [("slab", [0, 0.25, 0]), ("scattered", [0, 0, 0]), ("all", [])])
+def test_atoms_that_stay_in_place_are_a_wall_if_they_are_a_slab_in_a_fluid(natoms, held, walls):
+    rng = np.random.default_rng(0)
+    first, edge, found = rng.random((natoms, 3)), natoms ** (1 / 3), HeldWalls(OneProcess())
+    tied = first[:, 1] < 0.25 if held == "slab" else rng.random(natoms) < (0.6 if held == "scattered" else 1)
+    for walk in [0, *rng.normal(0, 0.5, (20, natoms, 3)).cumsum(axis=0)]:
+        moves = np.where(tied[:, None], rng.normal(0, 0.2, (natoms, 3)), walk)
+        state, found = found.state(), HeldWalls(OneProcess())
+        found.restore(state)
+        found.add(np.arange(1, natoms + 1), (first + moves / edge) % 1, edge * np.eye(3), natoms, 1)
+    assert found.shares() == pytest.approx(walls, rel=0.3)

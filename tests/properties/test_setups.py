@@ -169,6 +169,18 @@ def test_a_slit_between_frozen_walls(sim):
     assert right["converged"] and report(sim, "all")[0]["value"] == pytest.approx(right["value"] * 2 / 3, rel=0.05)
 
 
+def test_a_slit_between_tethered_walls(sim):
+    walls = "region slab block INF INF INF INF 0 0.6\ngroup wall region slab\ngroup fluid subtract all wall\n"
+    script = LIQUID + walls + "fix tie wall spring/self 100\nunfix nve\nfix nvt all nvt temp 2.5 2.5 0.2\nrun 1000\n"
+    fixes = fix("xyz", "diffusion 20 10000 series D.series checkpoint 10000 D.ck", "fluid")
+    others = fix("right", "diffusion 20 10000 axes xy", "fluid") + fix("eta", "viscosity 50 10000")
+    others += fix("k", "thermal 50 10000 axes xy")
+    sim.run(script + "reset_timestep 0\n" + fixes + others + "run 10000", 2)
+    assert "give axes xy" in failed(sim, "xyz")[ENDS] and "ends along z" in failed(sim, "eta")[ENDS]
+    assert not failed(sim, "right") and not {ENDS, EMPTY} & set(failed(sim, "k"))
+    assert "give axes xy" in lmpcorr.transport("diffusion", sim.folder / "D.series").report["advice"][0]
+
+
 def test_tethered_atoms_and_directions_that_differ(sim):
     script = GAS + "group tied id 1:20\ngroup free subtract all tied\nfix tie tied spring/self 50\n"
     sim.run(script + fix("a", "diffusion 20 30000") + fix("b", "diffusion 20 30000", "free") + "run 30000")

@@ -12,6 +12,9 @@ class Conditions:
     gaps: str
     #: The share of the box that holds no moving atoms.
     empty: float
+    #: The axes across which atoms that stay in place, vibrating or not, wall a fluid in; and their part of the box.
+    held_walls: str = ""
+    held_space: float = 0.0
     #: The share of the atoms that are at rest, and their share of the mass.
     resting: float
     resting_mass: float
