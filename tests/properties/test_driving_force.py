@@ -4,6 +4,7 @@ import textwrap
 
 import pytest
 from simulation import LIQUID, ROOT, material
+from test_thermal import CRYSTAL
 
 #: Two masses with smooth forces, in a tilted box, sorted often.
 MIXTURE = (
@@ -38,25 +39,12 @@ fix flat all enforce2d
 run 60
 timestep 0.001
 """
-CRYSTAL = """
-units metal
-atom_modify map array
-newton {newton}
-lattice {lattice}
-region box prism 0 {n} 0 {n} 0 {n} 1 0 0
-create_box 1 box
-create_atoms 1 box
-mass 1 28
-displace_atoms all random 0.1 0.1 0.1 5 units box
-velocity all create 1000 7 loop geom
-pair_style {style}
-fix nve all nve
-timestep 0.0001
-"""
 
 
 def crystal(style, lattice="diamond 5.43", n=2, newton="on"):
-    return CRYSTAL.format(style=style, lattice=lattice, n=n, newton=newton)
+    return (
+        f"\nnewton {newton}{CRYSTAL.format(style=style, lattice=lattice, n=n, tilt=1)}fix nve all nve\ntimestep 0.0001"
+    )
 
 
 def water(held):
@@ -105,10 +93,10 @@ def balance(script, property, field, steps=40, flags=(), tolerance=2e-3, like_co
 """
 
 
-def program(sim, source, ranks=1, **names):
+def program(sim, source, ranks=1, environment=None, **names):
     head = f"import sys\nsys.path.append({str(ROOT / 'tests/properties')!r})\nfrom pushing import Instance, Push\n"
     head += "".join(f"{name} = {value!r}\n" for name, value in names.items())
-    return sim.program(head + BALANCE + textwrap.dedent(source), ranks)
+    return sim.program(head + BALANCE + textwrap.dedent(source), ranks, **environment or {})
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -128,6 +116,7 @@ def test_the_work_is_the_field_times_the_flux(sim, ranks):
 @pytest.mark.parametrize(
     ("held", "ranks"),
     [("fix held all shake 1e-10 200 0 b 1 a 1\nfix nve all nve", 2), ("fix held all rigid/small molecule", 1)],
+    ids=["shake", "rigid"],
 )
 def test_rigid_molecules(plugin, held, ranks):
     source = 'balance(WATER, "thermal", (0.1, 0.05, -0.05), tolerance=0.02)'
@@ -143,8 +132,12 @@ def test_many_body_potentials(plugin, ranks):
             balance(script, "thermal", (0.3, 0.1, -0.2), steps=10, flags=flags)
         """
     metals = [(crystal(EAM, "fcc 3.6", 3, newton), flags) for newton, flags in (("on", ["-sf", "opt"]), ("off", []))]
-    metals += [(crystal(EAM, "fcc 3.6", 3), ["-sf", "omp", "-pk", "omp", "2"])] * (ranks == 1)
     program(plugin, source, ranks, BY_SITES=list(BY_SITES.values())[: 5 if ranks == 1 else 3], METALS=metals)
+
+
+def test_threads(plugin):
+    source = 'balance(METAL, "thermal", (0.3, 0.1, -0.2), steps=10, flags=["-sf", "omp", "-pk", "omp", "2"])'
+    program(plugin, source, environment={"OMP_WAIT_POLICY": "passive"}, METAL=crystal(EAM, "fcc 3.6", 3))
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -174,7 +167,8 @@ def test_the_force_and_the_flux_against_a_naive_loop(sim, ranks):
         heat, charge = virial + energy[:, None, None] * unit, q[:, None, None] * unit
         for property, G, offsets in (("electrical", charge, ()), ("thermal", heat, ()), ("thermal", heat, (0.7, -0.4))):
             push = run.push(property, field, offsets, per_atom=True)
-            run.do("run 0\\nrun 0")
+            # After a command that may change the system, the invoke route too sets the field before its first sample.
+            run.do("timestep 0.001\\nrun 0\\nrun 0")
             expected = less_mean(field @ G - np.outer(c * m, field) * bool(offsets))
             assert np.allclose(run.gathered("f") - plain, expected, rtol=0, atol=1e-9)
             assert np.allclose(push.rows[0], np.einsum("jab,jb->a", G, v), rtol=1e-9, atol=0)
@@ -191,7 +185,7 @@ def test_the_force_does_not_depend_on_nevery_or_on_the_runs(sim):
         for nevery, runs in ((1, "run 30"), (5, "run 30"), (5, "run 7\\nrun 13 pre no\\nwrite_restart r\\nrun 10")):
             run = Instance(MIXTURE)
             push = run.push("thermal", (0.3, 0, 0), nevery=nevery)
-            run.do(runs)
+            run.do("reset_timestep 60\\n" + runs)
             ends.append(push.rows[-1])
         assert np.allclose(ends[1], ends[0], rtol=1e-9) and np.allclose(ends[2], ends[0], rtol=1e-5), ends
         """
@@ -278,3 +272,15 @@ def test_refusals(sim):
         refused(lambda: run.do("run_style respa 2 2\\nrun 5"), "respa cannot be driven")
         """
     program(sim, source, 2, CASES=cases, MIXTURE=MIXTURE)
+
+
+def test_a_constraint_must_come_before_the_drive(plugin):
+    source = """
+        run = Instance(WATER)
+        run.push("thermal", (0.1, 0, 0))
+        try:
+            run.do("fix held all shake 1e-6 20 0 b 1\\nrun 5")
+        except Exception as error:
+            print(error)
+        """
+    assert "was defined after the fix that drives heat" in program(plugin, source, WATER=water("fix nve all nve"))

@@ -57,7 +57,8 @@ class FixDrive : public Sampler {
       fail(lmp, "fix " + std::string(id) + ": " + STYLE + " is a part of fix transport/py; use that fix, with drive");
     extrapolates = heat && heat->has_fixes();
     if (extrapolates && !maxexchange)
-      fail(lmp, "a fix with a part in the heat flux, such as shake, was defined after the fix that drives heat; define it before");
+      fail(lmp, "a fix with a part in the heat flux, such as shake, was defined after the fix that drives heat; "
+                "define it before");
   }
 
   void setup_pre_reverse(int, int) override { push(true); }
@@ -90,8 +91,18 @@ class FixDrive : public Sampler {
 
   void grow_arrays(int nmax) override { histories.resize(nmax); }
   void copy_arrays(int from, int to, int) override { histories[to] = histories[from]; }
-  int pack_exchange(int i, double *buffer) override { return std::memcpy(buffer, &histories[i], sizeof(History)), maxexchange; }
-  int unpack_exchange(int i, double *buffer) override { return std::memcpy(&histories[i], buffer, sizeof(History)), maxexchange; }
+
+  int pack_exchange(int i, double *buffer) override
+  {
+    std::memcpy(buffer, &histories[i], sizeof(History));
+    return maxexchange;
+  }
+
+  int unpack_exchange(int i, double *buffer) override
+  {
+    std::memcpy(&histories[i], buffer, sizeof(History));
+    return maxexchange;
+  }
 
  private:
   // direction . the late part of G, on the latest steps. Its value of the step before would bias the conductivity by
@@ -124,6 +135,7 @@ class FixDrive : public Sampler {
     else evaluate_atoms(value, out.data(), 1);
   }
 
+  // Adds the force of this step.
   void push(bool in_setup)
   {
     forces.clear();
@@ -142,7 +154,8 @@ class FixDrive : public Sampler {
       find(species, true, 1);
       evaluate_all(species, numbers);
       members.for_each([&](int i) {
-        if (const size_t label = numbers[i]; label && label <= offsets.size()) add_field(forces[i], -offsets[label - 1] * members.mass(i));
+        if (const size_t label = numbers[i]; label && label <= offsets.size())
+          add_field(forces[i], -offsets[label - 1] * members.mass(i));
       });
     }
     members.remove_mean(forces);
@@ -156,6 +169,7 @@ class FixDrive : public Sampler {
     for (int k = 0; k < 3; k++) sum[k] += factor * field[k];
   }
 
+  // Makes the forces field . G_j.
   void drive_heat(bool in_setup)
   {
     const Shares &early = heat->early();

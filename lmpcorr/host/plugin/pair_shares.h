@@ -57,7 +57,8 @@ class Sites {
     return known.count(name.substr(0, name.find('/'))) && !pair->comm_forward && !pair->comm_reverse && !pair->ghostneigh;
   }
 
-  Sites(LAMMPS *lmp, Pair *pair) : atom(*lmp->atom), pair(pair), list(*pair->list), whole(list.ilist), count(list.inum), snapshot(lmp)
+  Sites(LAMMPS *lmp, Pair *pair) :
+      atom(*lmp->atom), pair(pair), list(*pair->list), whole(list.ilist), count(list.inum), snapshot(lmp)
   {
     snapshot.keep(&pair->eng_vdwl, 1), snapshot.keep(&pair->eng_coul, 1), snapshot.keep(pair->pvector, pair->nextra);
     if (count) std::fill_n(atom.f[0], 3 * size_t(atom.nlocal + atom.nghost), 0.0);
@@ -119,7 +120,8 @@ class PairShares {
       else if (method == NONE) cause = "has no gradient of each atom's energy";
       else if (method != VIRIAL && scaled) cause = "is many-body, and hybrid/scaled hides its factor";
       else if (method == SITES && !lmp->force->newton_pair) cause = "needs newton on for the gradient of each atom's energy";
-      else if (method == SITES && name.find("/omp") != name.npos) cause = "cannot be evaluated atom by atom, unlike its plain version";
+      else if (method == SITES && name.find("/omp") != name.npos)
+        cause = "cannot be evaluated atom by atom, unlike its plain version";
       if (!cause.empty()) obstacle = "pair style " + name + " " + cause;
       else if (!scaled) terms.push_back({pair, method, {}});
     }
