@@ -100,7 +100,9 @@ class Transport:
         recipe = revise()
         fix.needs_velocities = recipe.needs_velocities
         self._table = options[property.response.keyword] if property.response else None
-        sampler = FluxSampler(fix, property, recipe, revise, bool(self._table)) if recipe.values else None
+        sampler = (
+            FluxSampler(fix, property, recipe, revise, bool(self._table), options["axes"]) if recipe.values else None
+        )
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
         self._sampler, self._paths, self._setup = sampler, paths, SetupSampler(fix)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
-from lmpcorr.core.estimation.conditions import Conditions, Motion
+from lmpcorr.core.estimation.conditions import Conditions, Friction, Motion
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
@@ -197,7 +197,7 @@ def _shares(record: object, *names: str) -> None:
 def _conditions(conditions: Conditions) -> None:
     require(set(conditions.walls + conditions.gaps + conditions.held_walls) <= set("xyz"), "walls or gaps are no axes")
     _shares(conditions, "empty", "held_space", "resting", "resting_mass", "steady_strain", "changed_charges")
-    _not_negative(conditions, "changed_makeup")
+    _not_negative(conditions, "changed_makeup", "changed_forces")
     fits = all(len(strain) == 6 and abs(math.hypot(*strain) - 1) < 1e-3 for strain in conditions.strains)
     require(fits, "strains are not unit vectors of 6 numbers")
 
@@ -241,6 +241,7 @@ RULES: dict[type, Callable[[Any], None]] = {
     Target: lambda target: _not_negative(target, "until", "steps_needed"),
     Check: _check,
     Conditions: _conditions,
+    Friction: lambda friction: _not_negative(friction, "rate"),
     Motion: _motion,
     Flux: _flux,
     MsdCurves: _msd_curves,

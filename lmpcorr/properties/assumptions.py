@@ -16,6 +16,8 @@ from lmpcorr.core.estimation.replica import Replica
 _EMPTY, _RESTING, _CHANGED = 0.05, 0.005, 0.005
 #: Before so many samples, not even the atoms of a gas need have left their places.
 _EARLY = 100
+#: The share by which the forces may differ between two runs. Kspace's errors stay below it.
+_CHANGED_FORCES = 0.01
 _BULK = "simulate the bulk, in a periodic box that it fills"
 
 
@@ -117,6 +119,16 @@ def _same_species(conditions: Conditions, replica: Replica, axes: str | None) ->
     return _changes(changed, _CHANGED, "atoms have changed their species, number or masses")
 
 
+def _same_forces(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
+    """Check that the force field has stayed the same. The make-up's check, of the same name, stands for a pass."""
+    change = conditions.changed_forces or 0
+    advice = (
+        f"the forces of one configuration changed by {change:.0%} between two runs, as after pair_coeff, so the "
+        "samples are of two systems; define the fix after that change, or give start with a later step"
+    )
+    return [at_most("changes of the system", change, _CHANGED_FORCES, advice)] * (change > _CHANGED_FORCES)
+
+
 def _same_charges(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     advice = "the charges change during the run, and the formula leaves that out; keep them fixed, or give flux"
     check = at_most("relative change of the charges", conditions.changed_charges, 1e-9, advice)
@@ -160,5 +172,6 @@ SAME_CHARGES = Assumption("the charges are fixed", _same_charges)
 FLOWS = Assumption("the atoms leave their places", _is_fluid)
 UNDRIVEN = Assumption("the box is not being deformed", _undriven)
 FIXED_VOLUME = Assumption("the volume is fixed", _fixed_volume)
-#: Every property makes this one.
+#: Every property makes these.
+SAME_FORCES = Assumption("the force field stays the same", _same_forces)
 AT_EQUILIBRIUM = Assumption("no field drives the system", _at_equilibrium)

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmpcorr.core.estimation.axis_checks import for_axes
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Composition, FluxOrigin
-from lmpcorr.properties.assumptions import AT_EQUILIBRIUM
+from lmpcorr.properties.assumptions import AT_EQUILIBRIUM, SAME_FORCES
 from lmpcorr.properties.base import Property
+from lmpcorr.properties.braking import friction_checks, with_friction_note
 from lmpcorr.properties.runs import Choices
 
 
@@ -22,12 +24,14 @@ def estimate(property: Property, replicas: Sequence[Replica], choices: Choices) 
         return found
     assumed = [
         check
-        for assumption in (AT_EQUILIBRIUM, *property.assumptions)
+        for assumption in (AT_EQUILIBRIUM, SAME_FORCES, *property.assumptions)
         for replica in replicas
         if replica.conditions
         for check in assumption.check(replica.conditions, replica, choices.axes)
     ]
-    own = [*assumed, *(check for replica in replicas for check in replica.checks)]
+    assumed += friction_checks(replicas, found)
+    found = with_friction_note(replicas, found)
+    own = [*assumed, *(check for replica in replicas for check in for_axes(replica.checks, choices.axes))]
     # Of each check that the runs have made on themselves, the worst counts.
     worst = {check.name: check for check in own}
     worst |= {check.name: check for check in sorted(own, key=lambda check: (not check.passed, check.value))}

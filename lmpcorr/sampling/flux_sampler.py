@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, State
+from lmpcorr.core.estimation.axis_checks import for_axes
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.greenkubo import Flux
@@ -23,14 +24,21 @@ class FluxSampler(Part):
     """The series of a property's flux and of the species' currents, with the checks of that flux.
 
     `revise` returns the recipe for the system as it is now. With `relaxes`, the flux's correlation function is kept
-    too, for the property's response table.
+    too, for the property's response table. Only faults along the `axes` are warned of.
     """
 
     name = "flux"
 
     def __init__(
-        self, fix: Fix[Any], property: Property, recipe: Recipe, revise: Callable[[], Recipe], relaxes: bool
+        self,
+        fix: Fix[Any],
+        property: Property,
+        recipe: Recipe,
+        revise: Callable[[], Recipe],
+        relaxes: bool,
+        axes: str | None = None,
     ) -> None:
+        self._axes = axes
         self._fix, self._property, self._recipe, self._revise = fix, property, recipe, revise
         self._dimension = fix.lammps.setting("dimension")
         values = len(recipe.values) if recipe.mixing is None else recipe.mixing.shape[1]
@@ -59,8 +67,8 @@ class FluxSampler(Part):
         failed = [check for check in checks if not check.passed]
         self._checks = list({check.name: check for check in (*checks, *self.faults, *failed)}.values())
         self.faults = [check for check in self._checks if not check.passed]
-        for check in self.faults:
-            if self._fix.first_time(check.name):
+        for check in for_axes(self._checks, self._axes):
+            if not check.passed and self._fix.first_time(check.name):
                 self._fix.warn(f"converged will stay 0: {check.advice}")
 
     def look(self) -> None:

@@ -10,7 +10,9 @@ from lmpcorr.core.arrays import State
 from lmpcorr.core.estimation.conditions import Conditions
 from lmpcorr.host.atoms import Atoms, Box
 from lmpcorr.sampling.fix import Fix
+from lmpcorr.sampling.friction_watch import FrictionWatch
 from lmpcorr.sampling.parts import Part
+from lmpcorr.sampling.potential_watch import PotentialWatch
 
 #: The thermometers that need no count of the degrees of freedom. That of the cells reads low if it parts constrained
 #: atoms, but serves where molecule IDs say nothing.
@@ -30,6 +32,14 @@ class SetupSampler(Part):
             SetupMonitor(fix.ranks, fix.lammps.setting("dimension")),
             fix.host.groups()[fix.group],
         )
+        self._potential = PotentialWatch(fix)
+        self._friction = FrictionWatch(fix, 1 if self._group.dynamic else self._group.bit)
+
+    def begin(self, step: int, gap: bool) -> None:
+        self._potential.begin(step)
+
+    def end(self, step: int) -> None:
+        self._potential.end(step)
 
     def samples_until_due(self) -> int:
         return self._monitor.samples_until_due
@@ -52,8 +62,10 @@ class SetupSampler(Part):
     def add(self, count: int) -> dict[str, float]:
         """Count some samples. If a snapshot is due, take it, and return the temperatures that it gives, by name."""
         lammps, monitor = self._lammps, self._monitor
+        self._friction.count(count)
         if not monitor.count(count):
             return {}
+        self._friction.read()
         self._look_for_drives()
         monitor.inspect(snapshot := self._snapshot())
         if lammps.setting("molecule_flag") != 1:
@@ -74,11 +86,20 @@ class SetupSampler(Part):
         """Return what has been measured, with the make-up as it is now."""
         self._monitor.compare_makeup(self._snapshot())
         self._look_for_drives()
-        return replace(self._monitor.conditions(), driven=self._driven)
+        return replace(
+            self._monitor.conditions(),
+            driven=self._driven,
+            changed_forces=self._potential.change,
+            friction=self._friction.friction(),
+        )
 
     def state(self) -> State:
-        return self._monitor.state() | {"driven": self._driven}
+        own = {"driven": self._driven, "changed_forces": self._potential.change, "friction": self._friction.state()}
+        return self._monitor.state() | own
 
     def restore(self, state: State, with_histories: bool) -> None:
         self._monitor.restore(state)
         self._driven = state.get("driven", False)
+        self._potential.change = state.get("changed_forces", 0.0)
+        if "friction" in state:
+            self._friction.restore(state["friction"])

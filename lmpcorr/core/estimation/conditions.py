@@ -4,6 +4,18 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
+class Friction:
+    """The friction of a fix on each atom, as in a Langevin thermostat."""
+
+    style: str
+    #: The inverse of the damping time, as a mean over the group's moving atoms and the samples. None if unknown.
+    rate: float | None = None
+    #: Whether the atoms have no forces on each other but bonds, and whether they are the beads of coarse chains.
+    free_atoms: bool = False
+    bead_spring: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Conditions:
     """The box and its contents, from snapshots of all atoms."""
 
@@ -31,6 +43,9 @@ class Conditions:
     overlap: float | None = None
     #: In a run: whether another fix has applied a field.
     driven: bool | None = None
+    #: In a run: the largest relative change of one configuration's forces from a run to the next, and any friction.
+    changed_forces: float | None = None
+    friction: Friction | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -124,7 +124,7 @@ class ForceField:
         self.short_range = [style for style in self.styles if style.kind != "KSpace"]
 
     def _read_tallies(self) -> None:
-        lammps, library = self.lammps, self.lammps.lmp.lib
+        lammps = self.lammps
         by_bonds = lammps.setting("newton_bond") == 1
         self._newton = by_bonds or lammps.setting("newton_pair") == 1
 
@@ -134,6 +134,10 @@ class ForceField:
 
         self.styles = [style(kind, instance) for kind, instance in self._objects.items()]
         self._sub_styles = [style("Pair", instance) for instance in self._pairs[1:]]
+        self._find_methods()
+
+    def _find_methods(self) -> None:
+        library = self.lammps.lmp.lib
         self._collect_forces = self._parts["Comm"].method(library, "CommBrick", "12reverse_commEv")
         self._thread_clearers = [
             fix.method(library, "FixOMP", "9pre_forceEi", c_int) for fix in self._fixes if fix.is_a("FixOMP")
@@ -183,11 +187,14 @@ class ForceField:
             for members, changed, before in changes:
                 members[changed] = before[changed]
 
-    def _evaluate(self, styles: list[Style], energies: int, virials: int = 0) -> None:
-        """Clear the forces, and have the styles compute them with these flags of LAMMPS."""
+    def _clear_forces(self) -> None:
         self.atoms.whole("f", self.nall)[:] = 0
         for clear in self._thread_clearers:
             clear(0)
+
+    def _evaluate(self, styles: list[Style], energies: int, virials: int = 0) -> None:
+        """Clear the forces, and have the styles compute them with these flags of LAMMPS."""
+        self._clear_forces()
         for style in styles:
             style.compute(energies, _VIRIAL if style.kind == "KSpace" else virials)
 
@@ -223,6 +230,34 @@ class ForceField:
         if self._newton:
             self._collect_forces()
         return self.atoms["f"].copy()
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether an evaluation between two runs gives the forces of the configuration, and nothing else changes."""
+        keeps_guesses = any(pair.is_a("PairAmoeba") for pair in self._pairs)
+        return not keeps_guesses and not any(fix.is_a("FixRespa") for fix in self._fixes)
+
+    def forces_by_kind(self) -> dict[str, Floats]:
+        """Return the forces on the owned atoms of each kind of style. This needs no tallies, and leaves them alone.
+
+        Kspace counts with the pair style, as each run may divide the Coulomb forces anew between the two.
+        """
+        self.ranks.on_each(self._find_methods)
+        self._sub_styles, kinds, forces = [], dict[str, list[Style]](), {}
+        for kind, instance in self._objects.items():
+            # The threads' forces are added up by the last style alone.
+            name = "Pair" if kind == "KSpace" or self._thread_clearers else kind
+            kinds.setdefault(name, []).append(Style(self.lammps, kind, instance, 0))
+        self.styles = [style for styles in kinds.values() for style in styles]
+        with self.state_preserved():
+            for name, styles in kinds.items():
+                self._clear_forces()
+                for style in styles:
+                    style.compute(0, 0)
+                if self.lammps.setting("newton_pair") == 1 or self.lammps.setting("newton_bond") == 1:
+                    self._collect_forces()
+                forces[name] = self.atoms["f"].copy()
+        return forces
 
     def virial_flux(self, velocities: Floats) -> Floats:
         """Return this rank's share of Σ S·v for the pair and bonded styles, with the virials of LAMMPS's computes."""

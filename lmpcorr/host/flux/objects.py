@@ -106,10 +106,12 @@ class Object:
                 return
             yield each
 
-    def method(self, library: ctypes.CDLL, model: str, signature: str, *arguments: Any) -> Callable[..., None]:
+    def method(
+        self, library: ctypes.CDLL, model: str, signature: str, *arguments: Any, result: Any = None
+    ) -> Callable[..., Any]:
         """Return the virtual function with the same slot as in the class `model`. `signature` is its mangled end."""
         slot = _slot(library, model, signature)
-        function = ctypes.PYFUNCTYPE(None, c_void_p, *arguments)(word_at(self._table + 8 * slot))
+        function = ctypes.PYFUNCTYPE(result, c_void_p, *arguments)(word_at(self._table + 8 * slot))
         return lambda *values: function(self.address, *values)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.host.flux.force_field import ForceField
+from lmpcorr.host.flux.wall_energy import WallEnergy
 
 _BUCKETS = 4096
 #: The greatest share of outside forces. A weak thermostat's friction stays below the second. The third is for the
@@ -45,12 +46,15 @@ class OutsideForces:
 
     def __init__(self) -> None:
         self._forces, self._work = _Share(), _Share()
+        self._along = [_Share() for _ in range(3)]
+        self.energy = WallEnergy()
         self._noisy = False
         self.count = 0
 
     def pause(self) -> None:
         """Take note that the next sample does not follow the last."""
-        self._forces.earlier, self._work.earlier = [], []
+        for share in (self._forces, self._work, *self._along):
+            share.earlier = []
 
     def add(self, field: ForceField, driving: Floats | float) -> None:
         """Compare the forces of the present step. Collective."""
@@ -60,6 +64,7 @@ class OutsideForces:
             outside = total - field.forces() * (velocities != 0)
         self._noisy = self._noisy if self.count else field.has_noise()
         self.count += 1
+        self.energy.add(field, outside)
         labels = "molecule" if field.constrained and lammps.setting("molecule_flag") == 1 else "id"
         columns = [*outside.T, np.vecdot(outside, velocities)]
         sums = field.ranks.sum(
@@ -70,10 +75,13 @@ class OutsideForces:
         sizes = np.hypot(total, least)
         forces, powers = field.ranks.sum([np.sum(sizes**2), np.sum((sizes * velocities) ** 2)])
         self._forces.add(sums[:3], forces)
+        for share, along in zip(self._along, sums, strict=False):
+            share.add(along, forces / lammps.setting("dimension"))
         if field.constrained:
             self._work.add(sums[3], powers)
 
-    def worst(self) -> tuple[float, float]:
-        """Return the share of the outside forces, and the most that it may be."""
-        forces = self._forces.value(self._noisy), _WITH_NOISE if self._noisy else _LIMIT
+    def worst(self, axis: int | None = None) -> tuple[float, float]:
+        """Return the share of the outside forces, in all or along one axis, and the most that it may be."""
+        share = self._forces if axis is None else self._along[axis]
+        forces = share.value(self._noisy), _WITH_NOISE if self._noisy else _LIMIT
         return max(forces, (self._work.value(self._noisy), _WITH_CONSTRAINTS), key=lambda pair: pair[0] / pair[1])

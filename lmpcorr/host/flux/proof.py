@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.axis_checks import along
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.heat_flux_support import BY_GRADIENT, UNSOUND
 from lmpcorr.errors import SetupError
@@ -23,6 +24,8 @@ _FIRST_DELAY = 20
 _IN_A_ROW = 4
 #: Up to this test, so few samples have been taken that the flux may still change its method.
 _LAST_CHOICE = 3
+#: How much the atoms may differ in the energy of a wall, in kB·T, for the flux along the wall.
+_WALL_ENERGY = 1.0
 
 
 class Effort(IntEnum):
@@ -156,22 +159,16 @@ class Proof:
         return error
 
     def checks(self) -> list[Check]:
-        """Return what the tests have found so far, each with its remedy."""
+        """Return what the tests have found so far, each with its remedy. `for_axes` picks those that count."""
         if self.obstacle:
             return [at_most(UNTESTED, 1, 0, f"the heat flux cannot be tested, as {self.obstacle}")]
         if not self._errors:
             return []
         failed = [error for error in self._errors if not error <= TOLERANCE]
         error = math.sqrt(np.mean(np.square(failed))) if failed else max(self._errors)
-        share, limit = self._outside.worst()
-        outside = (
-            f"forces that are in no per-atom energy are {_percent(share)} of all, and the heat flux "
-            "leaves them out; remove the fix that adds them (such as external, restrain, addforce, a wall or a strong "
-            f"thermostat), give these forces by a pair or bonded style, or {BY_GRADIENT}"
-        )
         checks = [at_most(ERROR, error, TOLERANCE, f"the heat flux is {_percent(error)} off {self._cause()}")]
         if self._outside.count:
-            checks.append(at_most(OUTSIDE, share, limit, outside))
+            checks += self._outside_checks()
         if self._charges_move:
             advice = f"the charges change, and the heat flux lacks the energy that moves with them; {BY_GRADIENT}"
             checks.append(at_most("changing charges in the heat flux", 1, 0, advice))
@@ -182,6 +179,41 @@ class Proof:
             )
             checks.append(at_most(UNSOUND, self.unsound, 0, advice))
         return checks
+
+    def _outside_checks(self) -> list[Check]:
+        """Return the check of the outside forces for all directions, and then for each axis."""
+        axes = "xyz"[: self._lammps.setting("dimension")]
+        shares = {axis: self._outside.worst(i) for i, axis in enumerate(axes)}
+        # An axis is offered only if it is far below the limit, as beside a thermostat one may pass by chance.
+        free = "".join(axis for axis, (share, limit) in shares.items() if share <= limit / 10)
+        pushed = [i for i, (share, limit) in enumerate(shares.values()) if share > limit]
+        spread = max(map(self._outside.energy.spread, pushed), default=0) if len(pushed) < len(axes) else 0
+        is_deep = spread > _WALL_ENERGY
+        remedies = [f"give axes {free}, along which there are none"] * bool(free and pushed and not is_deep)
+        remedies += [
+            "remove the fix that adds them (such as external, restrain, addforce or a strong thermostat)",
+            "hold a wall's atoms at rest in place of tethers (`velocity WALL set 0 0 0`, `fix ID WALL setforce 0 0 0`)",
+            "give these forces by a pair or bonded style",
+            f"or {BY_GRADIENT}",
+        ]
+
+        def check(name: str, share: float, limit: float) -> Check:
+            cause = f"forces that are in no per-atom energy are {_percent(share)} of all"
+            return at_most(name, share, limit, f"{cause}, and the heat flux leaves them out; {', '.join(remedies)}")
+
+        deep = (
+            f"the atoms differ by {spread:.2g} kT in the energy of a wall or a field, and the heat flux lacks what "
+            "they carry of it; build the wall of atoms at rest, or give a flux that has this energy times the velocity"
+        )
+        return [
+            check(OUTSIDE, *self._outside.worst()),
+            *(
+                at_most(along(OUTSIDE, axis), spread, _WALL_ENERGY, deep)
+                if is_deep and i not in pushed
+                else check(along(OUTSIDE, axis), *shares[axis])
+                for i, axis in enumerate(axes)
+            ),
+        ]
 
     def _cause(self) -> str:
         """Return the rest of a sentence on the error, with the remedy."""

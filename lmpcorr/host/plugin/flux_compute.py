@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.estimation.axis_checks import for_axes
 from lmpcorr.errors import RunError, prefixed
 from lmpcorr.host.flux.proof import OUTSIDE, UNTESTED, Compiled, Proof
 from lmpcorr.host.plugin.channel import Channel, Event
@@ -73,7 +74,7 @@ class FluxCompute:
 
     def _enforce_checks(self) -> None:
         """Stop the run if the flux is not right, and warn if it may not be."""
-        for check in self.proof.checks():
+        for check in for_axes(self.proof.checks(), None):
             if check.passed:
                 continue
             only_warns = {
