@@ -178,7 +178,8 @@ class Driver:
         It is sampled every `nevery` steps. The fix's `result` is new every `nfreq` steps.
         Keywords: until=0.1 ends the run at that relative error, group="all", file=PATH for the report, series=PATH
         for the samples, temp=T|"c_ID", volume=V, tail=False, axes="xy", species=[GROUP, ...], flux=[VALUE, ...],
-        per, drift, frame=GROUP, verbose=True, modulus=PATH, spectrum=PATH, start=N, checkpoint=(N, PATH).
+        per, drift, frame=GROUP, verbose=True, drive="auto"|F,
+        modulus=PATH, spectrum=PATH, start=N, checkpoint=(N, PATH).
 
         >>> fix = driver.transport("eta", "viscosity", 5, 10000, until=0.1)
         >>> lmp.command("run 10000000")

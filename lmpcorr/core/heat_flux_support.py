@@ -84,5 +84,10 @@ class HeatFlux:
                 f"the invoke route has no force to drive heat through {term}; "
                 f"use the plugin route, as on the PyPI wheel, or {UNDRIVEN}"
             )
+        if constraint.startswith("rigid"):
+            raise InputError(
+                f"the virial of fix {constraint} lags half a step, which would bias the force that drives heat; "
+                f"hold small molecules with fix shake, or {UNDRIVEN}"
+            )
         if self.obstacle:
             raise InputError(f"heat cannot be driven, as {self.obstacle}; or {UNDRIVEN}")

@@ -1,12 +1,14 @@
 """fix transport/py: a transport coefficient with its error bar, and a run that ends when that is small enough."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
+from lmpcorr.analysis.heat_spectrum import HeatCorrelation
 from lmpcorr.core.arrays import Floats, check_choice, check_number
 from lmpcorr.core.estimation.estimate import Estimate
-from lmpcorr.core.estimation.greenkubo import LARGEST, least_error
+from lmpcorr.core.estimation.greenkubo import ERROR_POWER, LARGEST, least_error
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Author
@@ -20,11 +22,13 @@ from lmpcorr.host.values import Resolver
 from lmpcorr.properties import PROPERTIES, check_keywords
 from lmpcorr.properties.assumptions import FLOWS
 from lmpcorr.properties.base import Recipe
+from lmpcorr.properties.driven import Driven
 from lmpcorr.properties.estimating import estimate
 from lmpcorr.properties.runs import AXES, Choices
 from lmpcorr.sampling.arguments import FORMAT, PATH, SAVING, START, Arguments, Keyword, choice
 from lmpcorr.sampling.diffusion_paths import DiffusionPaths
-from lmpcorr.sampling.feeder import FOLLOWING, FRAME, Following
+from lmpcorr.sampling.driven_sampler import DrivenSampler
+from lmpcorr.sampling.feeder import FOLLOWING, FRAME, VELOCITY, Feeder, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flux_sampler import FluxSampler
 from lmpcorr.sampling.outputs import Outputs
@@ -56,7 +60,17 @@ def _until(arguments: Arguments, name: str) -> float:
     return value
 
 
+def _drive(arguments: Arguments, name: str) -> float | str:
+    """Read the value of `drive`: auto, or a field."""
+    if arguments.next == "auto":
+        return arguments.word(name)
+    if not 1e-60 < abs(field := arguments.number(f"{name}, unless it is auto,")) < 1e60:
+        raise InputError(f"drive {field:g} is no field to measure with; give auto, or drop drive")
+    return field
+
+
 _KEYWORDS = {
+    "drive": Keyword(_drive),
     "start": START,
     "until": Keyword(_until, free=True),
     "file": PATH,
@@ -86,6 +100,7 @@ class Transport:
     def __init__(self, fix: Fix[Estimate], arguments: Arguments) -> None:
         self._property = property = PROPERTIES[check_choice("property", arguments.word("PROPERTY"), list(PROPERTIES))]
         nevery, nfreq = arguments.schedule()
+        self._nevery = nevery
         self._fix, self._options = fix, (options := arguments.keywords(_KEYWORDS))
         check_keywords(property, [name for name in options if options[name] != _KEYWORDS[name].default])
         self._choices = Choices(tail=options["tail"] == "yes", axes=options["axes"])
@@ -94,29 +109,32 @@ class Transport:
         self._point = point = StatePoint(fix, nevery, options["temp"], options["volume"])
         flux = Resolver(fix.host, fix.id, nevery).global_values(options["flux"] or ())
 
+        if flux and options["drive"]:
+            raise InputError("drive needs the force that goes with the flux, so it cannot take flux; drop one of them")
+
         def revise() -> Recipe:
-            return property.recipe(survey(fix), flux, options["species"])
+            return property.recipe(survey(fix, bool(options["drive"])), flux, options["species"])
 
         recipe = revise()
         fix.needs_velocities = recipe.needs_velocities
         self._table = options[property.response.keyword] if property.response else None
-        sampler = (
-            FluxSampler(fix, property, recipe, revise, bool(self._table), options["axes"]) if recipe.values else None
-        )
+        sampler = self._sampler_for(recipe, revise) if recipe.values else None
+        self._spectrum = self._spectrum_feeder(sampler, recipe)
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
         self._sampler, self._paths, self._setup = sampler, paths, SetupSampler(fix)
-        self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions else None
+        self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions or options["drive"] else None
         self._names, self._flux_given = sampler.names if sampler else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
         self._choices.directions(min(sampler.width, dimension) if sampler else dimension)
         centre = paths.values if paths else ()
         #: The columns of a sample: the temperature and the volume, a centre of mass, and from here on the flux.
         self._flux_column = 2 + len(centre)
-        self._progress = Progress(fix, property, options["until"], options["verbose"] == "yes")
+        estimator = Driven(property.estimator) if options["drive"] else property.estimator
+        self._progress = Progress(fix, property, options["until"], options["verbose"] == "yes", estimator.error_power)
         if (goal := options["until"]) and sampler and sampler.faults:
             fix.warn(f"until {goal:g} can never be met, so the run will go its full length")
-        elif goal and sampler and not property.estimator.baseline and goal < (least := least_error(sampler.width)):
+        elif goal and sampler and estimator.error_power == ERROR_POWER and goal < (least := least_error(sampler.width)):
             fix.warn(f"until {goal:g} can never be met, as one run's error stays above {least:.2g}; merge replicas")
             self._progress.out_of_reach = True
         self.plan = Plan(
@@ -129,10 +147,30 @@ class Transport:
             looks=True,
             halts=self._progress.may_halt,
             stores=recipe.stores,
-            **(paths.sampled if paths else {}),
+            **(feeder.sampled if (feeder := paths or self._spectrum) else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, self._setup, *(each for each in (self._solidity, sampler, paths) if each), self._progress]
+        self.parts = [point, self._setup, *(each for each in (self._solidity, sampler, feeder) if each), self._progress]
+
+    def _sampler_for(self, recipe: Recipe, revise: Callable[[], Recipe]) -> FluxSampler:
+        fix, property, drive = self._fix, self._property, self._options["drive"]
+        if drive:
+            axes = self._choices.directions(fix.lammps.setting("dimension"))
+            return DrivenSampler(fix, property, recipe, revise, self._point, None if drive == "auto" else drive, axes)
+        if self._table and property.response and not property.response.nlen:
+            raise InputError(f"the spectrum of {property.name} is that of a driven run; add drive auto")
+        return FluxSampler(fix, property, recipe, revise, bool(self._table), self._options["axes"])
+
+    def _spectrum_feeder(self, sampler: FluxSampler | None, recipe: Recipe) -> Feeder | None:
+        """Return the feeder of the per-atom sums for the spectrum of a driven run, if one is wanted."""
+        if not isinstance(sampler, DrivenSampler) or not self._table:
+            return None
+        if not recipe.potential_drive:
+            raise InputError(
+                "spectrum needs each atom's share of the flux, which this route lacks; use the plugin route"
+            )
+        sampler.correlation = HeatCorrelation(self._nevery)
+        return Feeder(self._fix, sampler.correlation, Following(), (*recipe.potential_drive, *VELOCITY))
 
     def take(self, samples: Floats, steps: range) -> None:
         """Give each part its columns of the samples, and publish the estimate on an output step."""
@@ -147,6 +185,10 @@ class Transport:
         self._point.add(samples[:, :2], steps, self._setup.add(len(steps)))
         if self._solidity:
             self._solidity.mark(self._point.count)
+        if self._spectrum and isinstance(self._sampler, DrivenSampler) and self._sampler.correlation:
+            # Before the sampler, which may go on to the next stage.
+            self._sampler.correlation.field = self._sampler.weight
+            self._spectrum.take(samples[:, :0], steps)
         if self._sampler:
             self._sampler.add(samples[:, self._flux_column :], steps)
         if self._paths:

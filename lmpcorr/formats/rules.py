@@ -18,6 +18,7 @@ from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import (
     Author,
     Composition,
+    DriveCurves,
     Electrolyte,
     Interdiffusion,
     MsdCurves,
@@ -26,9 +27,11 @@ from lmpcorr.core.estimation.sections import (
     Species,
     SpectrumCurves,
     SpectrumFit,
+    StageResult,
     Target,
     TraceCurves,
 )
+from lmpcorr.core.estimation.stages import Drive, Stage, Stretch
 from lmpcorr.core.schema import require
 from lmpcorr.core.units import UNITS
 
@@ -170,6 +173,9 @@ def _replica(replica: Replica) -> None:
     require(
         isinstance(atoms, int | float) and molecules <= atoms, "setup.atoms is no number, or less than the species'"
     )
+    if replica.drive:
+        fits = isinstance(flux, Flux) and max(replica.drive.axes) < flux.width and flux.variance >= 0
+        require(fits and replica.property in ("thermal", "electrical"), "the drive does not fit the flux")
     if not isinstance(flux, Flux):
         return
     widths = {
@@ -210,6 +216,31 @@ def _motion(motion: Motion) -> None:
     require((np.diff(motion.drift_lag) > 0).all(), "the drift's lags do not rise")
 
 
+def _stretch(stretch: Stretch) -> None:
+    _positive(stretch, "decay_time", "integral")
+    count = len(stretch.offsets)
+    require([len(row) for row in stretch.current_integrals] == [count] * count, "the currents' shapes differ")
+    require((np.abs([stretch.offsets, *stretch.current_integrals]) < LARGEST).all(), "offsets are out of range")
+
+
+def _stage(stage: Stage) -> None:
+    _positive(stage, "transient", "block", "length")
+    require(1 / _EXTREME < abs(stage.field) < _EXTREME, f"field is {stage.field:g}, which is out of range")
+    fits = len(stage.means) == len(stage.temperatures) <= stage.length
+    require(fits and [len(row) for row in stage.flows] == [len(stage.offsets)] * len(stage.means), "shapes differ")
+    numbers = [*stage.means, *stage.temperatures, *stage.offsets, *np.ravel(stage.flows)]
+    require((np.abs(numbers) < _EXTREME).all(), "a mean is out of range")
+    require(all(each > 0 for each in stage.temperatures), "a temperature is not positive")
+
+
+def _drive(drive: Drive) -> None:
+    _positive(drive, "nevery", "coupling", *["safe_field", "field", "strongest", "temperature"] * bool(drive.stretch))
+    require(drive.axes and drive.axes == sorted(set(drive.axes) & {0, 1, 2}), "axes are no directions")
+    currents = len(drive.stretch.offsets) if drive.stretch else None
+    fits = all(stage.axis in drive.axes and len(stage.offsets) == currents for stage in drive.stages)
+    require(fits, "the stages do not fit the axes or the stretch")
+
+
 def _spectrum_curves(curves: SpectrumCurves) -> None:
     for pair in (("lag", "running_integral"), ("frequency", "spectrum"), ("fit_frequency", "fit")):
         _same_length(curves, *pair)
@@ -243,7 +274,12 @@ RULES: dict[type, Callable[[Any], None]] = {
     Conditions: _conditions,
     Friction: lambda friction: _not_negative(friction, "rate"),
     Motion: _motion,
+    Drive: _drive,
+    DriveCurves: lambda curves: _same_length(curves, "time", "running_mean"),
     Flux: _flux,
+    Stage: _stage,
+    StageResult: lambda stage: _positive(stage, "field", "steps", "error"),
+    Stretch: _stretch,
     MsdCurves: _msd_curves,
     Quantity: lambda quantity: _not_negative(quantity, "error"),
     Relaxation: _relaxation,

@@ -113,6 +113,8 @@ def _relaxation(response: Response, components: Floats) -> Relaxation:
 def replica_from(table: Table, options: TransportOptions, notes: Notes) -> Replica:
     """Return the flux in a table or a log, with its state point and in the units of its run."""
     property = options.property
+    if options.response_file() and property.response and not property.response.nlen:
+        raise InputError("--spectrum needs the `series` file of a driven fix that had the keyword spectrum")
     if table.kind != "series":
         check_series(table, notes)
     groups = [chosen(table, words) for words in options.currents]

@@ -38,7 +38,7 @@ def with_options(replica: Replica, options: TransportOptions, notes: Notes) -> R
 
 def _later_part(replica: Replica, options: TransportOptions, notes: Notes) -> Replica:
     """Return the replica without its skipped rows, with the state point and the steadiness of the part that is kept."""
-    if not isinstance(replica.data, Flux) or replica.paths or options.response_file():
+    if not isinstance(replica.data, Flux) or replica.paths or replica.drive or options.response_file():
         raise InputError("this series has sums over its whole run, so --skip cannot apply; give the fix `start N`")
     flux, trace = replica.data.without_first(options.skip), replica.trace
     if not trace:

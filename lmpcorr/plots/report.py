@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.estimation.report import Report
-from lmpcorr.core.estimation.sections import DipoleMean, MsdFit, SpectrumCurves, SpectrumFit
+from lmpcorr.core.estimation.sections import (
+    DipoleMean,
+    DrivenResponse,
+    MsdFit,
+    SpectrumCurves,
+    SpectrumFit,
+    TraceCurves,
+)
 from lmpcorr.core.units import UNITS
 from lmpcorr.errors import InputError
 from lmpcorr.plots.canvas import label, panels, with_unit
 from lmpcorr.properties import property_of
-from lmpcorr.properties.wording import diffusivities, headline
+from lmpcorr.properties.wording import by_field, diffusivities, headline
 
 
 def report_figure(report: Report, ax: Any = None) -> Any:
@@ -20,20 +27,21 @@ def report_figure(report: Report, ax: Any = None) -> Any:
         raise InputError("this report has no estimate yet; run for longer")
     subject = property_of(report.property).title
     spectrum, slope, dipole = report.section(SpectrumFit), report.section(MsdFit), report.section(DipoleMean)
-    curves = spectrum.curves if spectrum else None
+    curves, driven = spectrum.curves if spectrum else None, report.section(DrivenResponse)
     try:
         name, title = with_unit(subject, report.unit), headline(subject, report)
         title = title.replace("^2", "²").replace("uPa", "µPa")
         title = re.sub(r"\)e(-?\d+)", r") × 10\\S\1\\N", title)
-        with panels(1, 2 if curves or slope else 1, title, ax) as (figure, (axes,)):
+        with panels(1, 2 if curves or slope or driven else 1, title, ax) as (figure, (axes,)):
             if slope:
                 _diffusion(axes[0], axes[1], report, slope, name)
             elif curves:
                 _green_kubo(axes[0], axes[1], report, curves, name)
+            elif driven:
+                _against_field(axes[0], report, driven, name)
+                _running_mean(axes[1], report, driven.curves, name)
             elif dipole:
-                axes[0].plot(dipole.curves.time, dipole.curves.running_mean, label="mean so far")
-                axes[0].set(xlabel=with_unit("time", report.time_unit), ylabel=name, xlim=(0, None))
-                _band(axes[0], report)
+                _running_mean(axes[0], report, dipole.curves, name)
             else:
                 points = diffusivities(report)
                 values, errors = np.array([[each.value, 1.96 * each.error] for each in points.values()]).T
@@ -50,6 +58,26 @@ def _band(panel: Any, report: Report) -> None:
     value, half = report.value, 1.96 * report.error
     panel.axhline(value, color="C1", label="estimate")
     panel.axhspan(value - half, value + half, color="C1", alpha=0.2, linewidth=0, label="95% interval")
+
+
+def _running_mean(panel: Any, report: Report, curves: TraceCurves, name: str) -> None:
+    """Draw the mean so far against the time, with the estimate's band."""
+    panel.plot(curves.time, curves.running_mean, label="mean so far")
+    panel.set(xlabel=with_unit("time", report.time_unit), ylabel=name, xlim=(0, None))
+    _band(panel, report)
+
+
+def _against_field(panel: Any, report: Report, response: DrivenResponse, name: str) -> None:
+    """Draw the response of the stages against their field, and the fit down to zero field."""
+    means = by_field(response)
+    fields = np.linspace(0, 1.1 * max(means))
+    panel.plot(*np.transpose([[each.field, each.value] for each in response.drive]), ".", color="0.7", label="stages")
+    values, errors = np.transpose([[each.value, 1.96 * each.error] for each in means.values()])
+    panel.errorbar(list(means), values, errors, fmt="o", capsize=3, label="their mean at each field")
+    panel.plot(fields, report.value + response.curves.slope * fields**2, "k--", linewidth=1, label="fit")
+    unit = "" if report.units == "lj" else "in the run's units"
+    panel.set(xlabel=with_unit("field", unit), ylabel=name, xlim=(0, fields[-1]))
+    _band(panel, report)
 
 
 def _green_kubo(left: Any, right: Any, report: Report, curves: SpectrumCurves, name: str) -> None:

@@ -29,9 +29,23 @@ def response_figure(title: str, blocks: Sequence[Table], ax: Any = None) -> Any:
                 axes[-1].loglog(table.data[:, 0], table.data[:, 1:3], label=["G′", "G″"])
                 axes[-1].set_xlabel(_label("angular frequency", table.names[0]))
                 axes[-1].set_ylabel(_label("modulus", table.names[1]))
+            elif table.names[1].startswith("kappa"):
+                _conductivity(axes[0], axes[-1], table)
             else:
                 _permittivity(axes[0], axes[-1], table)
     return figure
+
+
+def _conductivity(left: Any, right: Any, table: Table) -> None:
+    """Draw the spectral thermal conductivity, and its running integral with and without the quantum factor."""
+    frequency, spectrum = table.data[:, :2].T
+    left.plot(frequency, spectrum)
+    right.plot(frequency, table.data[:, 2:4], label=["classical", "with the quantum factor"])
+    # Leave out the empty range up to the Nyquist frequency.
+    used = frequency[np.abs(spectrum) >= 0.02 * np.abs(spectrum).max()]
+    for panel, symbol, column in ((left, "κ(ω)", 1), (right, "running integral", 2)):
+        panel.set(xlabel=_label("frequency", table.names[0]), ylabel=_label(symbol, table.names[column]))
+        panel.set_xlim(0, min(1.5 * used[-1], frequency[-1]) or None)
 
 
 def _modulus(panel: Any, table: Table) -> None:

@@ -152,7 +152,7 @@ def _undriven(conditions: Conditions, replica: Replica, axes: str | None) -> lis
 
 def _at_equilibrium(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     advice = "another fix drives the system, so it is not at equilibrium; give each its own run"
-    return [] if conditions.driven is None else [at_most("drives of other fixes", conditions.driven, 0, advice)]
+    return [at_most("drives of other fixes", 1, 0, advice)] if conditions.driven else []
 
 
 def _fixed_volume(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:

@@ -13,7 +13,7 @@ def driven_heat(system: System, recipe: Recipe) -> Recipe:
     """Return the recipe of a heat flux, which has no commands yet, with those of a driven run."""
     support, name = system.heat_flux(), system.name
     constraints = [style for style in system.fix_styles if style.startswith(("shake", "rattle", "rigid"))]
-    support.check_drivable(constraints[0] if constraints else "")
+    support.check_drivable(min(constraints, key=lambda style: "rigid" not in style, default=""))
     if support.compiled:
         commands = [f"compute {name('flux')} {system.group} heat/flux/py driven"]
         # The compute's per-atom array has the same names as its vector.

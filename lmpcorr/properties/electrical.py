@@ -37,6 +37,7 @@ class Electrical(Property):
 
     name, title, si_units = "electrical", "electrical conductivity", ("S/m", "S")
     layout, estimator = FluxLayout("up to 3 components of Σqv", "current times length"), _ZeroWithoutIons()
+    keywords = ("flux", "tail", "axes", "drive")
     assumptions = (FLUID_EXTENDS, FLUID_FILLS, SAME_MAKEUP, SAME_CHARGES)
 
     def flux(self, system: System) -> Recipe:

@@ -13,13 +13,19 @@ from lmpcorr.core.estimation.sections import Composition, FluxOrigin
 from lmpcorr.properties.assumptions import AT_EQUILIBRIUM, SAME_FORCES
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.braking import friction_checks, with_friction_note
+from lmpcorr.properties.driven import Driven
+from lmpcorr.properties.estimators import Estimator
 from lmpcorr.properties.runs import Choices
+
+
+def _estimator(property: Property, replica: Replica) -> Estimator:
+    return Driven(property.estimator) if replica.drive else property.estimator
 
 
 def estimate(property: Property, replicas: Sequence[Replica], choices: Choices) -> Report:
     """Return the report on replicas that are alike."""
     runs = property.runs(replicas, choices)
-    first, found = runs.first, property.estimator.findings(runs, property.layout)
+    first, found = runs.first, _estimator(property, runs.first).findings(runs, property.layout)
     if property.si_units is None:
         return found
     assumed = [
@@ -68,7 +74,10 @@ def _agreement(property: Property, replicas: Sequence[Replica], choices: Choices
     """
     if len(replicas) < 2:
         return []
-    each = [property.estimator.findings(property.runs([replica], choices), property.layout) for replica in replicas]
+    each = [
+        _estimator(property, replica).findings(property.runs([replica], choices), property.layout)
+        for replica in replicas
+    ]
     allowed = 0.1 * abs(value - property.estimator.baseline)
     distances = [max(abs(one.value - value) - allowed, 0) / one.error for one in each if one.converged and one.error]
     advice = "the replicas disagree, as if of different systems or states; look at each on its own"

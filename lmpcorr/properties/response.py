@@ -19,7 +19,8 @@ Tables = dict[str, dict[str, Floats]]
 class Response:
     """How such a table follows from the flux's correlation function."""
 
-    #: The keyword that names its file, and the lags in each level of the sums for the function.
+    #: The keyword that names its file, and the lags in each level of the sums for the function, which are 0
+    #: if it does not come from the flux's series.
     keyword: str
     nlen: int
     #: Takes the function times the property's factor.

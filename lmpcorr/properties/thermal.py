@@ -14,6 +14,7 @@ from lmpcorr.errors import InputError
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.driven_heat import driven_heat
 from lmpcorr.properties.estimators import GreenKubo
+from lmpcorr.properties.heat_spectrum import HEAT_SPECTRUM
 from lmpcorr.properties.layout import FluxLayout
 from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.system import HeatRecipe, Recipe, System
@@ -73,7 +74,8 @@ class Thermal(Property):
         "up to 3 components of J·V, which are the first 3 values of compute heat/flux", "heat flux times volume"
     )
     estimator = _WithCaveats()
-    keywords = ("flux", "tail", "axes", "species")
+    keywords = ("flux", "tail", "axes", "species", "drive", "spectrum")
+    response = HEAT_SPECTRUM
 
     def flux(self, system: System) -> Recipe:
         support, name = system.heat_flux(), system.name

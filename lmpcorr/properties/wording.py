@@ -8,6 +8,7 @@ from lmpcorr.core.estimation.sections import (
     Composition,
     DipoleMean,
     Directions,
+    DrivenResponse,
     Electrolyte,
     FiniteSize,
     Interdiffusion,
@@ -43,6 +44,9 @@ def details(report: Report, verbose: bool) -> list[str]:
         lines.append(f"temperature {report.temperature:.6g}, volume {report.volume:.6g}")
     if (directions := report.section(Directions)) and report.model:
         lines.append("; ".join(f"{axis}: {_quote(report, each)}" for axis, each in directions.axes.items()))
+    if response := report.section(DrivenResponse):
+        fields = by_field(response)
+        lines.append("; ".join(f"at a field of {field:.3g}: {_quote(report, each)}" for field, each in fields.items()))
     if report.note:
         lines.append(report.note)
     if report.unchecked:
@@ -52,6 +56,16 @@ def details(report: Report, verbose: bool) -> list[str]:
         relaxation = dipole.relaxation_time
         lines.append(f"relaxation time {quoted(relaxation.value, relaxation.error, 's' * (report.units != 'lj'))}")
     return [*lines, *_mixture_table(report), *finite_size_lines(report)]
+
+
+def by_field(response: DrivenResponse) -> dict[float, Quantity]:
+    """Return the weighted mean of the stages at each field, from the weakest on."""
+    found = {}
+    for field in sorted({stage.field for stage in response.drive}):
+        stages = [stage for stage in response.drive if stage.field == field]
+        weight = sum(stage.error**-2 for stage in stages)
+        found[field] = Quantity(sum(stage.value / stage.error**2 for stage in stages) / weight, weight**-0.5)
+    return found
 
 
 def finite_size_lines(report: Report) -> list[str]:

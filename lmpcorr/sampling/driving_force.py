@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
-from lmpcorr.core.estimation.checks import Check
 from lmpcorr.core.heat_flux_support import UNDRIVEN
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
@@ -49,7 +48,3 @@ class DrivingForce:
         """Use this field, (3,), from the next step on. `offsets` is empty, or has c_a for the recipe's masses."""
         assert self._fix.link.drive
         self._fix.link.drive.set(self.coupling * np.array(field, float), np.array(offsets, float), self._species)
-
-    def checks(self) -> list[Check]:
-        """Return the checks of the force itself. Those of a heat flux's G come from `FluxTest`."""
-        return []

@@ -24,7 +24,7 @@ from lmpcorr.sampling.parts import Part
 FOLLOWING = {"per": choice("atom", "molecule"), "drift": Keyword(choice("keep", "subtract").read)}
 FRAME = {"frame": Keyword(Arguments.word)}
 _POSITION = tuple(Value("", name) for name in ("x", "y", "z", "image"))
-_VELOCITY = tuple(Value("", name) for name in ("vx", "vy", "vz"))
+VELOCITY = tuple(Value("", name) for name in ("vx", "vy", "vz"))
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Feeder(Part):
         fix: Fix[Any],
         analysis: Analysis,
         following: Following,
-        values: Sequence[Value] = _VELOCITY,
+        values: Sequence[Value] = VELOCITY,
         species: Callable[[], Floats] | None = None,
     ) -> None:
         self._fix, self._analysis, self._following, self._species = fix, analysis, following, species
@@ -80,7 +80,7 @@ class Feeder(Part):
         self._stream = AtomStream(
             fix, self._names, self._shift, needs.depth, following.per, following.drift or "keep", needs.masses
         )
-        fix.needs_velocities |= needs.velocities and values is _VELOCITY
+        fix.needs_velocities |= needs.velocities and values is VELOCITY
         self._maker: BlockMaker | None = None
         self._logged_bytes, self._began = 0, 0
         self._check_memory()

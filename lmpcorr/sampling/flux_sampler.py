@@ -131,6 +131,10 @@ class FluxSampler(Part):
         if self._currents:
             currents = velocities.reshape(len(flux), -1, 3)[:, :, : self.width] * np.array(recipe.masses)[:, None]
             flux = np.hstack([flux, currents.reshape(len(flux), -1)])
+        self._keep(flux)
+
+    def _keep(self, flux: Floats) -> None:
+        """Take the components of the flux and of the currents, (samples, columns)."""
         self._series.add(flux)
 
     def fields(self, point: State) -> State:

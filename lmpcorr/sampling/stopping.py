@@ -33,9 +33,11 @@ class Progress(Part):
 
     name = "progress"
 
-    def __init__(self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool) -> None:
+    def __init__(
+        self, fix: Fix[Estimate], property: Property, goal: float | None, verbose: bool, error_power: float
+    ) -> None:
         self._verbose = verbose
-        self.fix, self.measured_property, self._history = fix, property, FitHistory(property.estimator.error_power)
+        self.fix, self.measured_property, self._history = fix, property, FitHistory(error_power)
         #: The relative error that is still to be reached, and whether every output has to have a new fit.
         self.goal, self.must_fit, self._until = goal, False, goal
         self.may_halt: bool = goal is not None or any(other.may_halt for other in Estimates(fix.host).members)

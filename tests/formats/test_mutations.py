@@ -26,10 +26,17 @@ SERIES = {
     "version1/bulk.series": "bulk",
     "version1/diffusion.series": "diffusion",
     "thermal/currents.series": "thermal",
+    "driven/kappa.series": "thermal --spectrum out",
     "response/mixture.series": "mixture",
     "response/dielectric.series": "dielectric --spectrum out",
 }
-REPORTS = ["version1/bulk.json", "version1/diffusion.json", "response/mixture.json", "response/dielectric.json"]
+REPORTS = [
+    "version1/bulk.json",
+    "version1/diffusion.json",
+    "response/mixture.json",
+    "response/dielectric.json",
+    "driven/kappa.json",
+]
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
@@ -74,7 +81,7 @@ def test_reports(outcome, survives, name):
     survives("plot bad -o out.svg", [*mutations.of_entries(text, 5 * MORE), *mutations.of_text(text, 2 * MORE)])
 
 
-@pytest.mark.parametrize("name", ["response/modulus", "response/spectrum"])
+@pytest.mark.parametrize("name", ["response/modulus", "response/spectrum", "driven/kappa.spectrum"])
 def test_response_tables(survives, name):
     survives("plot bad -o out.svg", mutations.of_text((STORED / name).read_text(), 3 * MORE))
 

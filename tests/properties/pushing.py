@@ -3,6 +3,7 @@
 import numpy as np
 
 import lmpcorr
+from lmpcorr.core.estimation.axis_checks import for_axes
 from lmpcorr.core.records import Values
 from lmpcorr.fixes import STYLES
 from lmpcorr.host.plan import Plan
@@ -52,7 +53,7 @@ class Push(Part):
 
     def take(self, samples, steps):
         self.rows += list(samples[:, :3].copy())
-        self.checks = [*(self.test.after(steps[-1]) if self.test else ()), *self.force.checks()]
+        self.checks = for_axes(self.test.after(steps[-1]), None) if self.test else []
         if self.plan.atom_values:
             self.potential = self.fix.link.atom_values().copy()
 

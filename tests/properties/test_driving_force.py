@@ -113,14 +113,10 @@ def test_the_work_is_the_field_times_the_flux(sim, ranks):
     program(sim, source, ranks, MIXTURE=MIXTURE, SHEET=SHEET, WATER=water("fix nve all nve"), SALT=salt)
 
 
-@pytest.mark.parametrize(
-    ("held", "ranks"),
-    [("fix held all shake 1e-10 200 0 b 1 a 1\nfix nve all nve", 2), ("fix held all rigid/small molecule", 1)],
-    ids=["shake", "rigid"],
-)
-def test_rigid_molecules(plugin, held, ranks):
+def test_rigid_molecules(plugin):
+    held = "fix held all shake 1e-10 200 0 b 1 a 1\nfix nve all nve"
     source = 'balance(WATER, "thermal", (0.1, 0.05, -0.05), tolerance=0.02)'
-    program(plugin, source, ranks, WATER=water(held) + "\ntimestep 0.5\natom_modify sort 7 2.0\nrun 10")
+    program(plugin, source, 2, WATER=water(held) + "\ntimestep 0.5\natom_modify sort 7 2.0\nrun 10")
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -260,6 +256,7 @@ def test_refusals(sim):
     if sim.route == "plugin":
         scaled = "hybrid/scaled 0.5 sw\npair_coeff * * sw Si.sw Si"
         cases += [(crystal(scaled), "thermal", "all", "hybrid/scaled hides")]
+        cases += [(water("fix held all rigid/small molecule"), "thermal", "all", "with fix shake")]
         cases += [("package omp 1\nsuffix omp" + crystal(SW), "thermal", "all", "sw/omp cannot")]
     else:
         cases += [(crystal(EAM, "fcc 3.6"), "thermal", "all", "pair style eam; use the plugin route")]

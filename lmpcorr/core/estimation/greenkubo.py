@@ -150,8 +150,6 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         spectrum = complement(centred, [table.reshape(len(table), count + 1, -1)[:, 1:] for table in tables])
     fit, amount = fit_plateau(spectrum, tail), samples * replicas[0].shape[1]
     tau, frequencies = fit.value * block, fit.band.frequency[-1] * max(map(len, replicas))
-    # A function that rings has a small integral although its samples are close enough.
-    roughness = sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
     factor = max(
         _MIN_TOTAL_SAMPLES / amount,
         1.5 * _MIN_FREQUENCIES / frequencies,
@@ -182,16 +180,11 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         # The ends of a series leak this much into every frequency, even if its true spectrum is zero there.
         at_least(
             "integral over what leaks from the run's ends",
-            tau * roughness * shortest * block,
+            tau * _roughness(fluxes) * shortest * block,
             100,
             "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
         ),
-        at_least(
-            SPACING_CHECK,
-            max(tau, 2 / max(roughness, 1e-9) - 0.5),
-            1.5,
-            "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery",
-        ),
+        spacing_check(fluxes, tau),
         *[_mean_check(means, replicas, fit.value if not count else max(fit.value, whole.amplitude[:12].mean()))]
         * zero_mean,
     ]
@@ -208,6 +201,19 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
         ),
         lengthen=max(float(factor), 1.5) if all(check.passed for check in of_flux) else None,
     )
+
+
+def _roughness(fluxes: Sequence[Flux]) -> float:
+    """Return the mean squared step from one raw sample to the next, over their variance."""
+    return sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
+
+
+def spacing_check(fluxes: Sequence[Flux], decay_time: float) -> Check:
+    """Return the check that the samples are close enough to follow a decay, whose time is in samples."""
+    # A function that rings has a small integral although its samples are close enough.
+    samples = max(decay_time, 2 / max(_roughness(fluxes), 1e-9) - 0.5)
+    advice = "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery"
+    return at_least(SPACING_CHECK, samples, 1.5, advice)
 
 
 def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, tail: bool) -> dict[str, Quantity]:

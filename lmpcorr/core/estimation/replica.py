@@ -14,6 +14,7 @@ from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
 from lmpcorr.core.estimation.sections import Species
+from lmpcorr.core.estimation.stages import Drive
 from lmpcorr.errors import InputError
 
 #: How far a replica may be from the mean of all.
@@ -92,6 +93,8 @@ class Replica:
     motion: Motion | None = None
     #: What else a check would look at, and its file does not tell.
     unchecked: Sequence[str] = ()
+    #: The stages of a driven run, whose `data` is its stretch at equilibrium.
+    drive: Drive | None = None
     #: Whether the user has given the volume, and the flux.
     volume_given: bool = False
     flux_given: bool = False
@@ -112,7 +115,7 @@ def check_alike(replicas: Sequence[Replica], names: Sequence[str]) -> None:
             kinds = [f"{each.count} of mass {each.mass:.5g} and charge {each.charge:.4g}" for each in replica.species]
             found["species"] = ", ".join(kinds)
         return (
-            {"flux": "an earlier or the plain one"}
+            {"flux": "an earlier or the plain one", "drive": "none"}
             | found
             | {"time between samples": f"{replica.spacing:.6g}", "number of components": width}
         )

@@ -56,6 +56,24 @@ class TraceCurves:
 
 
 @dataclass(frozen=True)
+class StageResult:
+    """The response to one field along one axis, from so many steps."""
+
+    field: float
+    axis: str
+    steps: int
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class DriveCurves(TraceCurves):
+    """The mean response so far, less what the field adds, which is `slope` times its square."""
+
+    slope: float
+
+
+@dataclass(frozen=True)
 class YehHummerTerm:
     """What the box's finite size takes from a diffusion coefficient. The numbers need a viscosity from the same run."""
 
@@ -93,6 +111,14 @@ class DipoleMean(Section):
 
     relaxation_time: Quantity
     curves: TraceCurves
+
+
+@dataclass(frozen=True)
+class DrivenResponse(Section):
+    """The stages of a driven run that count."""
+
+    drive: list[StageResult]
+    curves: DriveCurves
 
 
 @dataclass(frozen=True)
