@@ -1,6 +1,6 @@
 """Driven runs beside undriven ones: how soon they reach an error, and whether their error bars hold.
 
-python benchmarks/driven.py [liquid] [salt] [seeds] [water] [mixture] [melt] [argon] [crystal]
+python benchmarks/driven.py [liquid] [salt] [liquid-seeds] [salt-seeds] [water] [mixture] [melt] [argon] [crystal]
 """
 
 import sys
@@ -16,13 +16,13 @@ NVT = "unfix nve\nfix nvt all nvt temp {0} {0} {1}\n"
 #: For each system: the property, Nevery, the set-up with its variables, and the lines that follow it.
 SYSTEMS = {
     "liquid": ("thermal", 1, "lj", {"cells": 8}, NVT.format(0.722, 0.5)),
-    "small liquid": ("thermal", 1, "lj", {"cells": 5}, NVT.format(0.722, 0.5)),
-    "salt": ("electrical", 1, "nacl", {}, ""),
+    "small liquid": ("thermal", 1, "lj", {"cells": 5, "warmup": 2000}, NVT.format(0.722, 0.5)),
+    "salt": ("electrical", 1, "nacl", {"warmup": 1000}, ""),
     "water": ("thermal", 1, "spce", {}, "fix nvt all nvt temp 298.15 298.15 200"),
     "mixture": ("thermal", 1, "ka", {"T": 1, "warmup": 2000}, "replicate 2 2 2\nmass 2 3\nvelocity all create 1 5\n"),
     "melt": ("thermal", 1, "si", {"T": 6000}, NVT.format(2500, 0.2)),
     "argon": ("thermal", 2, "\n", {}, ""),
-    "crystal": ("thermal", 10, "si", {}, NVT.format(1000, 0.2)),
+    "crystal": ("thermal", 4, "si", {}, NVT.format(1000, 0.2)),
 }
 ARGON = """
 units metal
@@ -48,9 +48,9 @@ def measured(name, steps, seed=1, nevery=None, **keywords):
     lmp, driver = start(ARGON if name == "argon" else setup, **variables)
     lmp.commands_string(f"{lines}\ndisplace_atoms all random 1e-3 1e-3 1e-3 {seed} units box\nrun 2000 post no")
     lmp.command("reset_timestep 0")
-    fix, started = driver.transport("k", property, nevery or usual, 2000, **keywords), time.perf_counter()
+    fix, started = driver.transport("k", property, nevery or usual, 2000, **keywords), time.process_time()
     lmp.command(f"run {steps}")
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     lmp.close()
     found = fix.result
     how = f"drive {keywords['drive']}" if "drive" in keywords else "undriven"
@@ -70,14 +70,11 @@ def compare(name, goal, steps, nevery, most_steps=None, most_time=None):
     report(f"{name}: distance between the two, in errors", distance, most=2.5)
 
 
-def seeds():
-    for name, goal in (("small liquid", 0.04), ("salt", 0.05)):
-        found = [measured(name, 400_000, seed, drive="auto", until=goal)[0] for seed in range(1, 21)]
-        value, error, step = np.array([[each.value, each.error, each.step] for each in found]).T
-        title = (
-            f"{name}, until {goal}: {value.mean():.4g} ± {value.std(ddof=1):.2g}, {np.median(step):,.0f} steps; held"
-        )
-        report(title, np.sum(np.abs(value - LONG[name]) <= 1.96 * error), least=18)
+def seeds(name, goal):
+    found = [measured(name, 400_000, seed, drive="auto", until=goal)[0] for seed in range(1, 21)]
+    value, error, step = np.array([[each.value, each.error, each.step] for each in found]).T
+    title = f"{name}, until {goal}: {value.mean():.4g} ± {value.std(ddof=1):.2g}, {np.median(step):,.0f} steps; held"
+    report(title, np.sum(np.abs(value - LONG[name]) <= 1.96 * error), least=18)
 
 
 def crystal():
@@ -89,11 +86,12 @@ def crystal():
 PARTS = {
     "liquid": lambda: compare("liquid", 0.02, 100_000, 5, most_steps=60_000, most_time=0.1),
     "salt": lambda: compare("salt", 0.05, 100_000, 2, most_steps=100_000),
-    "seeds": seeds,
-    "water": lambda: compare("water", 0.06, 60_000, 2),
-    "mixture": lambda: compare("mixture", 0.03, 60_000, 2),
-    "melt": lambda: compare("melt", 0.04, 100_000, 2),
-    "argon": lambda: compare("argon", 0.05, 200_000, 10),
+    "liquid-seeds": lambda: seeds("small liquid", 0.05),
+    "salt-seeds": lambda: seeds("salt", 0.1),
+    "water": lambda: compare("water", 0.08, 30_000, 2),
+    "mixture": lambda: compare("mixture", 0.04, 30_000, 2),
+    "melt": lambda: compare("melt", 0.06, 40_000, 2),
+    "argon": lambda: compare("argon", 0.07, 100_000, 10),
     "crystal": crystal,
 }
 

@@ -118,12 +118,12 @@ class Transport:
         recipe = revise()
         fix.needs_velocities = recipe.needs_velocities
         self._table = options[property.response.keyword] if property.response else None
+        self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions or options["drive"] else None
         sampler = self._sampler_for(recipe, revise) if recipe.values else None
         self._spectrum = self._spectrum_feeder(sampler, recipe)
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
         self._sampler, self._paths, self._setup = sampler, paths, SetupSampler(fix)
-        self._solidity = SolidityProbe(fix) if FLOWS in property.assumptions or options["drive"] else None
         self._names, self._flux_given = sampler.names if sampler else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
         self._choices.directions(min(sampler.width, dimension) if sampler else dimension)
@@ -154,9 +154,10 @@ class Transport:
 
     def _sampler_for(self, recipe: Recipe, revise: Callable[[], Recipe]) -> FluxSampler:
         fix, property, drive = self._fix, self._property, self._options["drive"]
-        if drive:
+        if drive and self._solidity:
             axes = self._choices.directions(fix.lammps.setting("dimension"))
-            return DrivenSampler(fix, property, recipe, revise, self._point, None if drive == "auto" else drive, axes)
+            field = None if drive == "auto" else drive
+            return DrivenSampler(fix, property, recipe, revise, self._point, self._solidity, field, axes)
         if self._table and property.response and not property.response.nlen:
             raise InputError(f"the spectrum of {property.name} is that of a driven run; add drive auto")
         return FluxSampler(fix, property, recipe, revise, bool(self._table), self._options["axes"])

@@ -64,7 +64,8 @@ def _check(property: str, friction: Friction, time: float) -> Check:
 def friction_checks(replicas: Sequence[Replica], found: Report) -> list[Check]:
     """Return for each run with a friction the check that it is weak. `found` has the fit to all of them."""
     frictions = [each for each in map(_friction, replicas) if each and each.rate != 0]
-    if not (frictions and found.correlation_time > 0):
+    # A driven run allows no friction at all, and says so itself.
+    if not (frictions and found.correlation_time > 0) or replicas[0].drive:
         return []
     property = replicas[0].property
     return [_check(property, each, _decay_time(found)) for each in frictions if _is_judged(property, each)]

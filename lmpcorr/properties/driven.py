@@ -9,7 +9,7 @@ import numpy as np
 from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer
 from lmpcorr.core.estimation.driving.extrapolation import Limit, Points, allowance, counted, limit_of, temperatures
 from lmpcorr.core.estimation.driving.settling import samples_driven
-from lmpcorr.core.estimation.greenkubo import SPACING_CHECK, spacing_check
+from lmpcorr.core.estimation.greenkubo import LEAK_CHECK, SPACING_CHECK, spacing_check
 from lmpcorr.core.estimation.isotropy import agreement_of_values
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Directions, DriveCurves, DrivenResponse, Quantity, StageResult
@@ -25,7 +25,7 @@ _LENGTH, _LOOSEST = 400, 0.2
 _NONLINEAR, _AT_SAFE_FIELD = 0.3, 0.08
 #: A single field may be this many times the `safe_field`.
 _BOLDEST = 1.3
-#: How much a single field may change the temperature, and the strongest of several, whose effect the fit takes out.
+#: How much a field may change the temperature, and how much the stronger of two may.
 _HEATING, _HEATING_EXTRAPOLATED = 0.03, 0.1
 #: The most that a slow part may add to what the stages have shown.
 _UNSETTLED = 0.1
@@ -88,7 +88,7 @@ class Driven(Estimator):
             *of_field,
             *self._steadiness(drives, points, limit),
             *(agreement_of_values(axes, UNLIKE_AXES) if runs.choices.wants_agreement(runs.first.dimension) else ()),
-            spacing_check(runs.fluxes, min(times)),
+            spacing_check(runs.fluxes, min(times), "the field may be too strong"),
         ]
         of_length = [
             at_least("driven decay times", length, _LENGTH, f"the stages span few decay times; {longer(factor)}"),
@@ -111,7 +111,7 @@ class Driven(Estimator):
         found = self._undriven.findings(runs, layout)
         cause = "the first stages are under way" if has_begun else "the field waits for a stretch at equilibrium"
         waiting = at_least("driven axes", 0, 1, f"{cause}, and any value until then is a rough one; run longer")
-        lasting = [check for check in found.checks if check.name == SPACING_CHECK]
+        lasting = [check for check in found.checks if check.name in (SPACING_CHECK, LEAK_CHECK)]
         return replace(found, checks=(*lasting, waiting), samples=samples, lengthen=None)
 
     def _allowance(self, drives: list[Drive], limit: Limit, rough: float) -> tuple[float, str | None, list[Check]]:
@@ -144,7 +144,7 @@ class Driven(Estimator):
         rises = (
             f"the flux does not settle within a stage, or runs away, and may change by {limit.slow:+.0%} more; {remedy}"
         )
-        scatters = f"the flux scatters more than a steady one does; {remedy}"
+        scatters = f"the flux scatters more than a steady one does; remove any other field, and {remedy}"
         checks = [
             at_most("share of the flux that has not settled", abs(limit.slow), _UNSETTLED, rises),
             at_most("scatter of the flux", limit.scatter, 2.5 + 5 / math.sqrt(max(limit.freedom, 1)), scatters),
@@ -154,10 +154,16 @@ class Driven(Estimator):
             checks.append(
                 at_most("share of the flux that the species carry", share, 0.1, "a species flows; run longer")
             )
-        heating = max((hot / plain - 1 for plain, hot in map(temperatures, drives) if plain > 0), key=abs, default=0.0)
-        allowed = _HEATING_EXTRAPOLATED if drives[0].automatic else _HEATING
-        advice = f"the field changes the temperature by {heating:+.1%}; use fix nvt, with a shorter damping time"
-        return [*checks, at_most("change of the temperature in the field", abs(heating), allowed, advice)]
+        weak, strong = np.max(
+            [np.abs(np.divide(temperatures(each), each.temperature) - 1) for each in drives if each.stretch], axis=0
+        )
+        # The fit takes out what the stronger of two fields does.
+        heating = max(weak, strong * _HEATING / _HEATING_EXTRAPOLATED) if drives[0].automatic else strong
+        advice = (
+            f"the temperature in the field is up to {max(weak, strong):.0%} from that without it; "
+            "equilibrate first, and use fix nvt with a damping time of about 100 steps"
+        )
+        return [*checks, at_most("change of the temperature in the field", heating, _HEATING, advice)]
 
     def _response(self, points: Points, limit: Limit, spacing: float, nevery: int) -> DrivenResponse:
         stages = []

@@ -21,11 +21,15 @@ from lmpcorr.properties.base import Property, Recipe
 from lmpcorr.sampling.driving_force import DrivingForce
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flux_sampler import FluxSampler
+from lmpcorr.sampling.solidity import SolidityProbe
 from lmpcorr.sampling.thermometers import StatePoint
 from lmpcorr.sampling.thermostat import ThermostatWatch
 
 #: The stretch at equilibrium is first looked at after so many samples, and again when it has grown by this factor.
 _FIRST_LOOK, _GROWTH = 16, 1.25
+#: With a `SolidityProbe`'s overlap above this, the atoms have so far kept their places.
+_SOLID = 0.6
+_WEAKER = ", as the last ones bent the response or warmed the system"
 
 
 class DrivenSampler(FluxSampler):
@@ -38,11 +42,13 @@ class DrivenSampler(FluxSampler):
         recipe: Recipe,
         revise: Callable[[], Recipe],
         point: StatePoint,
+        solidity: SolidityProbe,
         field: float | None,
         axes: Sequence[int],
     ) -> None:
         super().__init__(fix, property, recipe, revise, False, "".join("xyz"[axis] for axis in axes))
         self._point, self._force, self._thermostat = point, DrivingForce(fix, recipe), ThermostatWatch(fix)
+        self._solidity = solidity
         drive = Drive(
             automatic=field is None, axes=list(axes), nevery=1, coupling=self._force.coupling, heat=bool(recipe.heat)
         )
@@ -90,7 +96,7 @@ class DrivenSampler(FluxSampler):
                 self._try_to_begin()
         if schedule.stage is not stage:
             if stage:
-                self._of_thermostat = self._thermostat.checks(self._point.plain_temperature)
+                self._of_thermostat = self._thermostat.checks(schedule.drive.temperature, True)
             self._update_checks([*self._checks, *self._of_thermostat])
             self._apply()
             self._remark_on(before, schedule.drive)
@@ -99,12 +105,13 @@ class DrivenSampler(FluxSampler):
         """Begin the stages, if the stretch is long enough and there is a thermostat to take the heat away."""
         fix, count, point = self._fix, self._series.count, self._point.fields()
         self._next_look = max(MIN_SAMPLES, math.ceil(_GROWTH * count))
-        self._of_thermostat = self._thermostat.checks(point["temperature"])
+        self._of_thermostat = self._thermostat.checks(self._thermostat.aim(point["temperature"]), False)
         for check in self._of_thermostat:
             if not check.passed and fix.first_time(check.name):
                 fix.warn(f"the field stays off: {check.advice}")
         ready = count >= MIN_SAMPLES and all(check.passed for check in self._of_thermostat) and point["temperature"] > 0
-        if not ready or not (stretch := analysed(self._flux(point["temperature"]))):
+        is_solid = (self._solidity.overlap() or 0) > _SOLID
+        if not ready or not (stretch := analysed(self._flux(point["temperature"]), is_solid)):
             return
         lammps, spacing = fix.lammps, point["spacing"]
         thermal, natoms = lammps.number("boltz") * point["temperature"] / self._force.coupling, lammps.lmp.get_natoms()
@@ -112,14 +119,15 @@ class DrivenSampler(FluxSampler):
         distance = (point["volume"] / natoms) ** (1 / self._dimension)
         field = safe_field(stretch, spacing, thermal, natoms, distance, charge)
         self._schedule.drive = replace(self._schedule.drive, nevery=fix.plan.nevery)
-        self._schedule.begin(stretch, float(f"{field:.2g}"), self._point.plain_temperature, thermal / spacing)
+        plain = self._point.plain_temperature * self._thermostat.aim(point["temperature"]) / point["temperature"]
+        self._schedule.begin(stretch, float(f"{field:.2g}"), plain, thermal / spacing)
         fix.log(f"the flux decays in about {stretch.decay_time * fix.plan.nevery:.0f} steps, so the drive begins")
 
     def _remark_on(self, before: Drive, now: Drive) -> None:
         """Log a change of the fields, and drop the spectrum's sums if their field no longer counts."""
         if now.field == before.field or not now.automatic:
             return
-        cause = f", as the response is {'not' if now.field < before.field else 'nearly'} linear" * bool(before.field)
+        cause = (_WEAKER if now.field < before.field else ", as the response is nearly linear") * bool(before.field)
         step = self._fix.lammps.step
         self._fix.log(f"from step {step} on, the fields are {now.field / 2:.3g} and {now.field:.3g}{cause}")
         if now.field <= before.field / 2 and self.correlation:

@@ -131,7 +131,7 @@ def test_a_part_that_is_slower_than_the_stages_is_found(size, time):
 
 
 def test_a_field_that_heats_too_much_is_lowered():
-    assert driven(begun(), Medium(5), 100_000, warming=0.2).field == 0.7
+    assert driven(begun(), Medium(5), 100_000, warming=0.2).field == 0.5
 
 
 def test_the_temperatures_of_the_weak_and_the_strong_stages():

@@ -73,11 +73,11 @@ def test_one_field_says_what_it_cannot_show(sim):
     assert "use drive auto" in report(sim, "strong")[1]["field over the strongest safe one"]
 
 
-def test_a_field_that_makes_a_crystal_run_away_fails(plugin):
+def test_the_vibrations_of_a_crystal_are_not_taken_for_its_decay(plugin):
+    """They would suggest a field at which the flux runs away."""
     script = material("si", cells=2, warmup=500) + "unfix nve\nfix nvt all nvt temp 1000 1000 0.2\n"
-    plugin.run(script + fix("thermal 10 20000 drive 0.003 axes x") + "run 20000")
-    found, failed = report(plugin)
-    assert not found["converged"] and ("driven axes" in failed or "field over the strongest safe one" in failed)
+    output = plugin.run(script + 3 * (fix("thermal 2 4000 drive auto") + "run 4000\nunfix k\n"))
+    assert "the drive begins" not in output and "driven axes" in report(plugin)[1]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +97,12 @@ def test_the_field_waits_for_a_thermostat_that_leaves_the_flux_alone(sim, bath, 
     sim.run(start + remedy + "\nrun 4000")
     found, failed = report(sim)
     assert found["drive"] and not any("thermostat" in name for name in failed)
+
+
+def test_a_thermostat_that_is_too_slow_fails_and_weakens_the_field(sim):
+    bath = "fix bath all temp/berendsen 0.722 0.722 20\n"
+    output = sim.run(SMALL + bath + fix("thermal 1 9000 drive auto axes x") + "run 9000")
+    assert "damping time" in report(sim)[1]["change of the temperature in the field"] and "warmed the system" in output
 
 
 def test_no_force_is_left_after_unfix(sim):
@@ -135,7 +141,7 @@ def test_the_spectrum_adds_up_to_the_potential_part(plugin, command):
         "pair_style lj/cut 2.0\npair_coeff * * 1 1\nneigh_modify delay 0 every 1\nvelocity all create 1.4 1 loop geom\n"
     )
     solid += "fix nvt all nvt temp 0.7 0.7 0.5\nrun 1000\n"
-    plugin.run(solid + fix("thermal 2 1000 drive 0.01 axes x spectrum table series s") + "run 11000", 2)
+    plugin.run(solid + fix("thermal 2 1000 drive 0.04 axes x tail no spectrum table series s") + "run 14000", 2)
     found, table = report(plugin)[0], lmpcorr.read(plugin.folder / "table")
     assert table["integral"][-1] == pytest.approx(found["value"], rel=0.1)
     assert table["integral"][-1] == pytest.approx(np.trapezoid(table["kappa"], table["frequency"]), rel=1e-4)

@@ -31,6 +31,7 @@ ERROR_POWER = 0.33
 LARGEST = 1e140
 _CURVE_POINTS = 200
 MEAN_CHECK, SPACING_CHECK = "mean flux in standard errors", "samples per decay time"
+LEAK_CHECK = "integral over what leaks from the run's ends"
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +180,7 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
     of_flux = [
         # The ends of a series leak this much into every frequency, even if its true spectrum is zero there.
         at_least(
-            "integral over what leaks from the run's ends",
+            LEAK_CHECK,
             tau * _roughness(fluxes) * shortest * block,
             100,
             "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
@@ -208,11 +209,11 @@ def _roughness(fluxes: Sequence[Flux]) -> float:
     return sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
 
 
-def spacing_check(fluxes: Sequence[Flux], decay_time: float) -> Check:
+def spacing_check(fluxes: Sequence[Flux], decay_time: float, effect: str = "the value is too high") -> Check:
     """Return the check that the samples are close enough to follow a decay, whose time is in samples."""
     # A function that rings has a small integral although its samples are close enough.
     samples = max(decay_time, 2 / max(_roughness(fluxes), 1e-9) - 0.5)
-    advice = "the samples are too far apart to follow the decay, so the value is too high; use a smaller Nevery"
+    advice = f"the samples are too far apart to follow the decay, so {effect}; use a smaller Nevery"
     return at_least(SPACING_CHECK, samples, 1.5, advice)
 
 

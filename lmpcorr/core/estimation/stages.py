@@ -48,7 +48,7 @@ class Drive:
     heat: bool
     #: None until the drive has begun.
     stretch: Stretch | None = None
-    #: The mean of the plain temperature in the stretch.
+    #: The plain temperature without a field: as the thermostat has it for its target, or else the stretch's mean.
     temperature: float = 0.0
     #: The field at which the stretch suggests that the response is a few per cent from linear.
     safe_field: float = 0.0

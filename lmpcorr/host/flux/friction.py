@@ -49,6 +49,15 @@ def brakes(lammps: Library, bit: int) -> list[Brake]:
     return found
 
 
+def target_temperatures(lammps: Library) -> list[float]:
+    """Return the temperatures that the run's thermostats aim at, as far as they tell them."""
+    modify = parts_of(lammps.handle).get("Modify")
+    fixes = modify.listed("Fix", len(lammps.names("fix"))) if modify else ()
+    kinds = ("FixNH", "FixTempBerendsen", "FixTempCSVR", "FixTempRescale")
+    addresses = [_member(lammps, fix, b"t_target") for fix in fixes if fix.is_a(*kinds)]
+    return [c_double.from_address(address).value for address in addresses if address]
+
+
 def has_forces(lammps: Library) -> bool:
     """Return whether anything but bonds may act between the atoms: a pair style, or a fix that brings a potential."""
     parts = parts_of(lammps.handle)

@@ -83,14 +83,15 @@ def counted(drive: Drive) -> list[Stage]:
     return [stage for stage in drive.stages if _counts(stage, drive)]
 
 
-def temperatures(drive: Drive) -> tuple[float, float]:
+def temperatures(drive: Drive, last: int = 0) -> tuple[float, float]:
     """Return the plain temperature at the weak fields, or without one, and that at the strongest.
 
     They differ as a thermostat lags behind a steady supply of heat, by the square of the field or more.
+    `last` takes only so many of the latest stages.
     """
     sums = np.zeros((2, 2))
-    for stage in counted(drive):
-        is_strong = abs(stage.field) > 0.6 * drive.strongest
+    for stage in counted(drive)[-last:]:
+        is_strong = abs(stage.field) > 0.6 * (drive.field if last else drive.strongest)
         sums[int(is_strong)] += stage.block * np.array([sum(stage.temperatures), len(stage.temperatures)])
     weak, strong = (float(total / count) if count else drive.temperature for total, count in sums)
     return weak, strong

@@ -16,8 +16,10 @@ _BLOCK, _TRANSIENT, _GROWTH = 3, 5, 2
 _WEAK_BLOCKS, _STRONG_BLOCKS = 16, 4
 #: The fields are halved at once if the response is this far from linear, and raised after a round if it is this close.
 _FAR, _CLOSE = 0.3, 0.08
-#: They are lowered if the stronger one warms the system by the first share, and not raised beyond the second.
-_HOT, _WARM = 0.07, 0.025
+#: For the weaker and the stronger field: the warming at which they are lowered, and up to which they may be raised.
+_HOT, _COOL = np.array([0.02, 0.07]), np.array([0.01, 0.025])
+#: Warming alone lowers them to this share of the first ones at the least, as the system may warm for another cause.
+_LEAST = 1 / 8
 #: The factors of a change after a round, and the most that the fields may come to, over the first ones.
 _LOWER, _RAISE, _MOST_RAISED = 0.7, 1.5, 4
 
@@ -130,15 +132,15 @@ class Schedule:
             max(abs(limit.excess) - 2.5 * limit.excess_error, 0),
             abs(limit.excess) + 2 * limit.excess_error,
         )
-        plain, warm = temperatures(drive)
-        # The stages of the first rounds may be too short for the thermostat to follow.
-        is_hot = warm > (1 + _HOT) * plain and self._place()[0] > 2
-        if surely > _FAR:
+        warming = np.array(temperatures(drive, 2 * len(drive.axes))) / drive.temperature - 1
+        # The stages of the first rounds are too short for the thermostat to follow, or for the noise to cancel.
+        heat = np.max(warming / _HOT) / (1 if self._place()[0] > 2 else 3) * (drive.field > _LEAST * drive.safe_field)
+        if surely > _FAR or (ends_round and heat > 2):
             self._lowered = self._recovering = True
             self.drive = replace(drive, field=drive.strongest / 2, strongest=drive.strongest / 2)
-        elif ends_round and (allowance(surely) > 0.6 * limit.error / max(limit.value, least) or is_hot):
+        elif ends_round and (allowance(surely) > 0.6 * limit.error / max(limit.value, least) or heat > 1):
             self._lowered, self.drive = True, replace(drive, field=_LOWER * drive.field)
-        elif ends_round and at_most < _CLOSE and warm < (1 + _WARM) * plain and not self._lowered:
+        elif ends_round and at_most < _CLOSE and np.all(warming < _COOL) and not self._lowered:
             field = min(_RAISE * drive.field, _MOST_RAISED * drive.safe_field)
             self.drive = replace(drive, field=field, strongest=field)
 

@@ -9,17 +9,21 @@ from lmpcorr.core.estimation.stages import Stretch
 
 #: The lowest frequencies, from 0, that give the integral; and those over which the spectrum must stay level.
 _LOWEST, _LEVEL = 8, 12
+#: In a solid, long-lived phonons hide behind the vibrations for up to so many radians of the flux's typical frequency.
+_VIBRATIONS = 800
 #: The energy that the field gives a carrier along its free path, in kB·T, at which the response is about 8% from
 #: linear. In a crystal a few phonons go much further than the mean, which is then beyond so many spacings of the atoms.
 _GAIN, _GAIN_IN_CRYSTALS, _LONG_PATH = 0.115, 0.05, 5
 
 
-def analysed(flux: Flux) -> Stretch | None:
+def analysed(flux: Flux, is_solid: bool = False) -> Stretch | None:
     """Return what the series shows, or None while it is shorter than about 100 decay times.
 
     The decay time is that of the frequency at which the spectrum has left its level by a factor of 2. The frequency 0
     counts too, as a part of the flux that is much slower than the series shows there alone.
     """
+    if is_solid and flux.samples**2 * flux.roughness < _VIBRATIONS**2 * flux.variance:
+        return None
     rows = flux.rows.reshape(len(flux.rows), 1 + flux.currents, flux.width)
     transform = np.fft.rfft(rows, axis=0) * math.sqrt(flux.block / (2 * len(rows)))
     own, currents = transform[:, 0], transform[:, 1:]
@@ -32,7 +36,7 @@ def analysed(flux: Flux) -> Stretch | None:
     while 2 * first <= len(power) and level / 2 < power[first : 2 * first].mean() < 2 * level:
         # The more frequencies are found level, the better that level is known.
         level, first = power[: max(_LOWEST, first // 2)].mean(), math.ceil(1.15 * first)
-    if first < _LEVEL or not level > 0:
+    if first < _LEVEL or not 0 < power[0] < 4 * power[1:_LOWEST].mean():
         return None
     decay_time = len(rows) * flux.block / (2 * math.pi * 1.4 * first)
     return Stretch(
