@@ -36,13 +36,14 @@ def add_options(parser: Parser) -> None:
     add("--frame", type=_words, metavar="all|T,...", help="measure the motion against these types' centre of mass")
     add("--masses", type=_positive_numbers, metavar="M,...", help="of each atom type, if the file lacks them")
     add("--box", type=_positive_numbers, metavar="LX,LY,LZ", help="the periodic box, if the file lacks it")
+    add("--topology", metavar="FILE", help="has the types, masses, charges and molecules that the file lacks")
 
 
 def parser_for(command: str, description: str, example: str) -> Parser:
     """Return the parser of a command that gives a function of the lag."""
     parser = Parser(command, description, example, tables=False)
     add = parser.add_argument
-    add("files", metavar="TRAJECTORY", nargs="+", help="a LAMMPS text dump or extended XYZ file, or the pieces of one")
+    add("files", metavar="TRAJECTORY", nargs="+", help="a dump, XYZ, XDATCAR, .traj, DCD, XTC, ..., or its pieces")
     add("--timestep", type=float, metavar="DT", help="the MD timestep, or the time between frames that have no step")
     add("--units", metavar="U", help="the LAMMPS unit style")
     add("-o", metavar="FILE", help="write the function to FILE")

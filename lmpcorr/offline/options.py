@@ -89,8 +89,10 @@ class TransportOptions:
             raise InputError(f"--norm yes is for {names}; drop it")
         given = [name for name in ("axes", "modulus", "spectrum") if getattr(self, name)]
         check_keywords(property, [*given, *self.of_atoms], "--")
-        if {"types", "masses", "box"} & set(self.of_atoms) and "per" not in property.keywords:
-            raise InputError(f"--types, --masses and --box do not apply to {property.name}; they are for diffusion")
+        if {"types", "masses", "box", "topology"} & set(self.of_atoms) and "per" not in property.keywords:
+            raise InputError(
+                f"--types, --masses, --box and --topology do not apply to {property.name}; they are for diffusion"
+            )
         if self.currents and "species" not in property.keywords:
             raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
         if self.mean == "subtract" and property.estimator.baseline:

@@ -48,7 +48,8 @@ def trajectory(
     timestep, or the time between frames that have no step, and `units` a unit style of LAMMPS.
 
     The options may be given here or to each method: types=["Li"], per="molecule", drift="subtract", frame="all" or
-    a list of types, masses=[...] for each type (of an array, for each atom), skip=N frames, box=[LX, LY, LZ].
+    a list of types, masses=[...] for each type (of an array, for each atom), skip=N frames, box=[LX, LY, LZ],
+    topology="FILE" for the types, masses, charges and molecules that the frames lack.
 
     >>> frames = lmpcorr.trajectory("liquid.dump", timestep=0.005, units="lj")
     >>> frames.msd().plot()
@@ -206,7 +207,7 @@ class Trajectory:
         """Feed one run's frames to the analysis. With `measures_setup`, measure the set-up too."""
         if settings.choice.frame and not analysis.needs.moves:
             raise InputError("--frame is for displacements; for velocities, use --drift subtract")
-        frames = FrameSequence(run, settings.skip, settings.box)
+        frames = FrameSequence(run, settings.skip, settings.box, self._units, settings.topology)
 
         def consume(stream: Iterator[Frame]) -> tuple[FrameFeeder, Units | None]:
             units = self._units_for(first := next(stream))
@@ -245,5 +246,7 @@ class Trajectory:
 def missing_scales(units: object, timestep: float | None, lag_unit: str) -> str:
     """Return the request for those of the units and the timestep that are not known."""
     what = "the MD timestep" if lag_unit == "steps" else "the time between frames"
-    wanted = ["--units, the LAMMPS unit style"] * (not units) + [f"--timestep, {what}"] * (not timestep)
+    wanted = ["--units, the LAMMPS unit style (metal for Å and ps, real for Å and fs)"] * (not units) + [
+        f"--timestep, {what}"
+    ] * (not timestep)
     return f"give {', and '.join(wanted)}"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lmpcorr.core.arrays import Floats, check_choice, check_integer
 from lmpcorr.errors import InputError
 from lmpcorr.formats.trajectory.selection import Choice
-from lmpcorr.offline.arguments import Words, listed, positive, words_of
+from lmpcorr.offline.arguments import Path, Words, listed, path_of, positive, words_of
 
 
 class AtomOptions(TypedDict, total=False):
@@ -24,6 +24,8 @@ class AtomOptions(TypedDict, total=False):
     masses: Sequence[float] | None
     #: The lengths of the edges, or the three edges as rows, for frames that have no box.
     box: ArrayLike | None
+    #: A file with the types, masses, charges and molecules that the frames lack.
+    topology: Path | None
 
 
 class Options(AtomOptions, total=False):
@@ -41,6 +43,7 @@ class Settings:
     skip: int
     #: The edges as columns.
     box: Floats | None
+    topology: str | None
 
 
 def _box(given: ArrayLike | None) -> Floats | None:
@@ -82,4 +85,5 @@ def settings_of(options: Options) -> Settings:
         masses=tuple(positive("each of masses", mass) for mass in listed(options.get("masses"))),
         dimension=dimension,
     )
-    return Settings(choice, check_integer("--skip", options.get("skip") or 0, 0), _box(options.get("box")))
+    topology = None if (path := options.get("topology")) is None else path_of("topology", path)
+    return Settings(choice, check_integer("--skip", options.get("skip") or 0, 0), _box(options.get("box")), topology)

@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.blocks import is_blocks, read_blocks
 from lmpcorr.formats.reading.joining import joined
+from lmpcorr.formats.reading.kinds import PICKLE
 from lmpcorr.formats.reading.logs import is_log, read_log
 from lmpcorr.formats.reading.plain import read_plain
 from lmpcorr.formats.reading.table import Rows, Table
@@ -61,7 +62,7 @@ def _runs(content: Content) -> list[Rows]:
     """Return the runs of a file, by the reader that its first bytes call for. Some may have no rows."""
     if content.head.startswith(npy.MAGIC_PREFIX):
         return [_array(content)]
-    if kind := content.trajectory():
+    if (kind := content.trajectory()) not in (None, PICKLE):
         raise InputError(
             f"this is {kind}, not a table; give it to lmpcorr vacf, lmpcorr msd or lmpcorr transport diffusion"
         )

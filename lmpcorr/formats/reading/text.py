@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from lmpcorr.errors import InputError, size_text
+from lmpcorr.formats.reading.kinds import trajectory_kind
 
 MAX_LINE = 4 * 2**20
 MAX_UNPACKED = 16 * 2**30
@@ -26,14 +27,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _STDIN = ("STDIN", "-")
-DUMP, XYZ = "a LAMMPS dump", "an XYZ trajectory"
-_TRAJECTORIES = {
-    DUMP: re.compile(r"\s*ITEM: (TIME|UNITS)"),
-    "a LAMMPS dump in YAML": re.compile(r"---\s+creator: LAMMPS\s"),
-    XYZ: re.compile(
-        r"\s*\d+ *\n(.*(Lattice=|Properties=|Atoms\. Timestep)|.*\n\s*[A-Za-z]\w*([ \t]+-?\d*\.\d\S*){3})", re.I
-    ),
-}
 #: A function that gets the bytes read so far, and the size of the file if it is known.
 Progress = Callable[[int, int | None], None]
 #: The number of the first line, from 1, and the lines without their ends.
@@ -104,7 +97,7 @@ class Content:
     """The unpacked content of a file."""
 
     def __init__(self, stream: Any, size: int | None, progress: Progress | None) -> None:
-        self.line = 1
+        self.line, self._size, self._progress = 1, size, progress
         #: A last line that has no end, which `chunks` leaves out.
         self.tail = ""
         self._raw = _Counted(stream, lambda count: progress(count, size) if progress else None)
@@ -125,12 +118,17 @@ class Content:
         """Whether the compressed data has ended early."""
         return bool(self._unpacked and self._unpacked.cut)
 
+    def advance(self, share: float) -> None:
+        """Show that this share of the file is done, where another reader than this one goes through it."""
+        if self._progress and self._size:
+            self._progress(int(share * self._size), self._size)
+
     def trajectory(self) -> str | None:
-        """Return what kind of trajectory the file is, such as `DUMP` or `XYZ`, or None."""
+        """Return what kind of trajectory the file is, as `kinds` names it, or None."""
         text = self.head.decode(self._marked_encoding() or "utf-8-sig", "ignore").replace(
             "\r", "\n" * (b"\n" not in self.head)
         )
-        return next((kind for kind, start in _TRAJECTORIES.items() if start.match(text)), None)
+        return trajectory_kind(self.head, text)
 
     def _check(self, count: int) -> None:
         """Raise if `count` unpacked bytes are beyond the limits, or if a table's compressed data is cut off."""

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.units import UNITS, Units
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading.cells import number_in
 from lmpcorr.formats.reading.text import Content, at_line, shown
@@ -19,6 +20,28 @@ _MAX_STEP, _MAX_ID = 2**63 - 1, 2**53 - 1
 #: Products of larger numbers would overflow.
 _LARGEST = 1e50
 _IDS = ("id", "mol")
+ANGSTROM = 1e-10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scales:
+    """The units that a file settles, in SI units. Any other is the unit style's."""
+
+    length: float | None = None
+    time: float | None = None
+    speed: float | None = None
+    #: The unit style that the frames are given in, unless the user names one.
+    style: str | None = None
+    #: The program whose way of writing has settled them.
+    code: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Columns that hold for every frame, and come from another file. They have a row for each of the `ids`."""
+
+    columns: dict[str, np.ndarray]
+    ids: Floats
 
 
 @dataclass(eq=False, kw_only=True)
@@ -34,7 +57,12 @@ class Frame(ABC):
     time: float | None = None
     #: Whether `time` is in the unit style's unit. Else it only shows whether the frames are evenly spaced.
     own_time: bool = True
+    #: The size of the last digit of `time`.
+    time_rounding: float = 0.0
     units: str | None = None
+    scales: Scales = Scales()
+    #: It gives the columns that the frame lacks.
+    topology: Topology | None = None
     #: The edges as columns, and the corner that they begin at, if the file has them.
     box: Floats | None = None
     origin: Floats | None = None
@@ -46,6 +74,8 @@ class Frame(ABC):
     members: np.ndarray | None = None
     #: The columns that have been read.
     _numbers: dict[str, Floats] = field(default_factory=dict)
+    #: What `express_in` has columns multiplied by.
+    _factors: dict[str, float] = field(default_factory=dict)
     #: Further names of columns.
     aliases: dict[str, str] = field(default_factory=dict)
     #: What to do if it has no velocities.
@@ -59,6 +89,27 @@ class Frame(ABC):
         for name, numbers in (("time", self.time), ("box", self.box), ("box", self.origin)):
             if numbers is not None and not (np.abs(numbers) < _LARGEST).all():
                 raise self.fault(f"this frame's {name} is not finite, or too large; mend or cut the file")
+        if "type" not in self.names and (others := [n for n in ("element", "typelabel", "number") if n in self.names]):
+            self.aliases["type"] = others[0]
+
+    def express_in(self, units: Units | None) -> None:
+        """Before any column is read: convert what `scales` settles to these units, or else to its style or to Å."""
+        scales = self.scales
+        if not (scales.length or scales.time or scales.speed):
+            return
+        if units and units.reduced:
+            raise self.fault("this frame has physical units, not those of lj; give --units metal or real")
+        units = units or UNITS.get(scales.style or "")
+        self.units, target = units.name if units else None, units or UNITS["metal"]
+        if scales.time and self.time is not None:
+            factor = scales.time / target.time
+            self.time, self.time_rounding, self.own_time = self.time * factor, self.time_rounding * factor, bool(units)
+        if scales.speed:
+            self._factors |= dict.fromkeys(("vx", "vy", "vz"), scales.speed / target.speed)
+        if scales.length:
+            factor = scales.length / target.length
+            self._factors |= dict.fromkeys(("x", "y", "z", "xu", "yu", "zu"), factor)
+            self.box, self.origin = (None if each is None else each * factor for each in (self.box, self.origin))
 
     @property
     def place(self) -> str:
@@ -71,12 +122,35 @@ class Frame(ABC):
 
     def has(self, *names: str) -> bool:
         """Return whether it has all these columns."""
-        return all(name in self.names or name in self.aliases for name in names)
+        lent = self.topology.columns if self.topology else ()
+        return all(name in self.names or name in self.aliases or name in lent for name in names)
+
+    def _lent(self, name: str) -> np.ndarray | None:
+        """Return the topology's column in the order of this frame's atoms, or None if the frame has its own."""
+        if not self.topology or name in self.names or name in self.aliases:
+            return None
+        ids, column = self.topology.ids, self.topology.columns[name]
+        order = np.argsort(ids)
+        if "id" not in self.names:
+            if len(ids) != self.count:
+                raise self.fault(
+                    f"this frame has {self.count} atoms, and --topology has {len(ids)}; give the run's own"
+                )
+            return column[order]
+        own = self.numbers(["id"])["id"]
+        places = order[np.searchsorted(ids, own, sorter=order).clip(max=len(ids) - 1)]
+        if not np.array_equal(ids[places], own):
+            raise self.fault("this frame has atom IDs that --topology lacks; give the run's own")
+        return column[places]
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
         """Return these columns by name. All their numbers are finite."""
+        for name in names if self.topology else ():
+            if name not in self._numbers and (lent := self._lent(name)) is not None:
+                self._numbers[name] = lent.astype(float)
         if missing := [name for name in names if name not in self._numbers]:
-            self._numbers |= self.read(missing)
+            for name, column in self.read(missing).items():
+                self._numbers[name] = column * self._factors[name] if name in self._factors else column
         return {name: self._numbers[name] for name in names}
 
     def prefetch(self, names: Sequence[str]) -> None:
@@ -87,9 +161,14 @@ class Frame(ABC):
     def read(self, names: list[str]) -> dict[str, Floats]:
         """Return these columns by name, from its source."""
 
-    @abstractmethod
     def words(self, name: str) -> list[str]:
         """Return a column as text."""
+        lent = self._lent(name)
+        return self.read_words(self.aliases.get(name, name)) if lent is None else list(map(str, lent.tolist()))
+
+    @abstractmethod
+    def read_words(self, name: str) -> list[str]:
+        """Return a column as text, from its source."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -120,7 +199,7 @@ class TextFrame(Frame):
                     raise at_line(number, f"{name} is {shown(cells[place])}, not {right}; cut the file before it")
         raise at_line(self.line, "this frame's numbers cannot be read; mend or cut the file")
 
-    def words(self, name: str) -> list[str]:
+    def read_words(self, name: str) -> list[str]:
         place = self.names.index(name)
         return ["".join(row.split()[place : place + 1]) for row in self.rows]
 
@@ -168,8 +247,13 @@ class Lines:
         rows, tail = self.take(count), self._content.tail.split()
         if len(rows) == count - 1 > 0 and tail and not self._content.cut:
             above = [row.split() for row in rows[-100:]]
-            decimals = {len(cells[-1].partition(".")[2]) for cells in [*above, tail] if cells}
-            if len(tail) == len(above[-1]) and len(decimals) == 1 and "." in tail[-1]:
+            decimals = {len(cells[-1].partition(".")[2]) for cells in above if cells}
+            if len(decimals) > 1:
+                # A format such as %g drops zeros at the end, so the number need only be as long as some other.
+                is_whole = len(tail[-1]) >= min((len(c) for cells in above for c in cells[-3:] if "." in c), default=0)
+            else:
+                is_whole = decimals == {len(tail[-1].partition(".")[2])}
+            if len(tail) == len(above[-1]) and is_whole and "." in tail[-1]:
                 rows.append(self._content.tail)
                 self._content.tail = ""
         return rows

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError
-from lmpcorr.formats.trajectory.frame import Frame, are_valid
+from lmpcorr.formats.trajectory.frame import ANGSTROM, Frame, Scales, are_valid
 
 #: MDAnalysis takes the time of these formats from the file. For others it may make one up.
 _TIMED_FORMATS = {"XTC", "TRR", "TNG", "NCDF", "NC", "H5MD"}
+_TIMED_SCALES = Scales(length=ANGSTROM, time=1e-12, speed=ANGSTROM / 1e-12, style="metal")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -45,7 +46,7 @@ class ArrayFrame(Frame):
                 raise self.fault(f"{name} is not finite, or too large; cut the frames before it")
         return found
 
-    def words(self, name: str) -> list[str]:
+    def read_words(self, name: str) -> list[str]:
         return [str(each) for each in self.columns[name].tolist()]
 
 
@@ -73,27 +74,56 @@ def frames_of_arrays(positions: ArrayLike, velocities: ArrayLike | None) -> Iter
         yield ArrayFrame.of(index, {"{}": each, "v{}": None if v is None else v[index]})
 
 
+def frame_of_ase(index: int, atoms: Any) -> Frame:
+    """Return the frame of ASE's Atoms, which are in Å."""
+    columns = {"{}": atoms.positions, "type": atoms.get_chemical_symbols(), "number": atoms.numbers}
+    columns |= {"mass": atoms.get_masses(), "p{}": atoms.arrays.get("momenta")}
+    columns |= {"q": atoms.arrays.get("initial_charges"), "mol": atoms.arrays.get("mol-id")}
+    box = np.array(atoms.cell.complete()).T if atoms.cell.rank else None
+    return ArrayFrame.of(index, columns, box=box, periodic=atoms.pbc.astype(float), in_angstrom=True)
+
+
 def frames_of_ase(images: Iterable[Any]) -> Iterator[Frame]:
-    """Yield the frames of ASE's Atoms, which are in Å."""
+    """Yield the frames of a list of ASE's Atoms."""
     for index, atoms in enumerate(images):
         if not hasattr(atoms, "get_chemical_symbols"):
             raise InputError(f"item {index} is a {type(atoms).__name__}, not ASE's Atoms; give frames of one kind")
-        columns = {"{}": atoms.positions, "type": atoms.get_chemical_symbols(), "number": atoms.numbers}
-        columns |= {"mass": atoms.get_masses(), "p{}": atoms.arrays.get("momenta")}
-        box = np.array(atoms.cell.complete()).T if atoms.cell.rank else None
-        yield ArrayFrame.of(index, columns, box=box, periodic=atoms.pbc.astype(float), in_angstrom=True)
+        yield frame_of_ase(index, atoms)
+
+
+def _molecules(atoms: Any) -> NDArray[Any]:
+    """Return a number from 1 for each atom's molecule: by the bonds, or else by the residues."""
+    return 1 + (atoms.fragindices if hasattr(atoms, "bonds") and len(atoms.bonds) else atoms.resindices)
+
+
+def columns_of_mdanalysis(atoms: Any) -> dict[str, NDArray[Any]]:
+    """Return the columns that the topology of these atoms has. One residue for all of them counts as none."""
+    names = {"type": "types", "element": "elements", "typelabel": "names", "mass": "masses", "q": "charges"}
+    found = {column: getattr(atoms, name) for column, name in names.items() if hasattr(atoms, name)}
+    found = {column: values for column, values in found.items() if any(values)}
+    if stand_ins := [found[name] for name in ("type", "element", "typelabel") if name in found]:
+        found["type"] = stand_ins[0]
+    if atoms.n_residues > 1 or len(getattr(atoms, "bonds", ())):
+        found["mol"] = _molecules(atoms)
+    return found
+
+
+def frame_of_step(index: int, step: Any, reader: Any, fixed: dict[str, Any], **known: Any) -> Frame:
+    """Return the frame of a Timestep from a reader of MDAnalysis, with the `fixed` columns."""
+    columns = {"{}": step.positions.copy(), "v{}": step.velocities.copy() if step.has_velocities else None}
+    box = None if step.dimensions is None else step.triclinic_dimensions.astype(float).T
+    formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
+    if _TIMED_FORMATS.intersection(formats) and getattr(reader, "has_time", True):
+        # These files keep the time in single precision.
+        rounding = float(np.spacing(np.float32(abs(step.time))))
+        known |= {"time": float(step.time), "time_rounding": rounding, "scales": _TIMED_SCALES}
+    return ArrayFrame.of(index, columns | fixed, box=box, **known)
 
 
 def frames_of_mdanalysis(source: Any) -> Iterator[Frame]:
     """Yield the frames of a Universe. Of an AtomGroup, only its own atoms are followed."""
     atoms, reader = source.universe.atoms, source.universe.trajectory
-    names = {"type": "types", "element": "elements", "typelabel": "names", "mass": "masses"}
-    fixed = {column: getattr(atoms, name, None) for column, name in names.items()}
-    fixed["mol"] = 1 + (atoms.fragindices if hasattr(atoms, "bonds") and len(atoms.bonds) else atoms.resindices)
+    fixed = {"mol": _molecules(atoms)} | columns_of_mdanalysis(atoms)
     members = np.isin(atoms.ix, source.atoms.ix)
-    timed = bool(_TIMED_FORMATS & set(np.atleast_1d(getattr(reader, "format", "")).tolist()))
     for index, step in enumerate(reader):
-        columns = {"{}": step.positions.copy(), "v{}": step.velocities.copy() if step.has_velocities else None}
-        box = None if step.dimensions is None else step.triclinic_dimensions.astype(float).T
-        clock = {"time": float(step.time), "units": "metal"} if timed else {}
-        yield ArrayFrame.of(index, columns | fixed, box=box, members=members, **clock)
+        yield frame_of_step(index, step, reader, fixed, members=members)

@@ -38,13 +38,16 @@ def _masses(frame: Frame, types: Sequence[str], given: Sequence[float]) -> Float
     if given:
         # Numbered types count from 1, and named ones in the order in which they first come.
         places = {kind: int(kind) - 1 if kind.isdecimal() else i for i, kind in enumerate(kinds)}
+        if frame.listed and len(given) == len(kinds) <= max(places.values()):
+            # The numbers are those of elements.
+            places = {kind: i for i, kind in enumerate(sorted(kinds, key=places.__getitem__))}
         if max(places.values()) >= len(given) or (len(given) > 1 and not frame.has("type")):
             named = f"the types {', '.join(kinds)}" if frame.has("type") else "a file without types"
             raise InputError(f"--masses has {len(given)} for {named}; give one for each type")
         return np.array([given[places[kind]] for kind in types])
     if frame.has("mass"):
         return frame.numbers(["mass"])["mass"]
-    if frame.listed and frame.has("type"):
+    if frame.has("type") and (frame.listed or "type" in frame.aliases):
         from periodictable import elements
 
         table = {element.symbol: element.mass for element in elements if element.number}
@@ -73,7 +76,9 @@ class Selection:
             raise first.fault("an atom ID stands twice in this frame; mend the file")
         keys = ids if choice.per == "atom" else first.numbers(["mol"])["mol"] if first.has("mol") else 0 * ids
         if choice.per == "molecule" and not (keys[chosen] > 0).all():
-            raise InputError("--per molecule needs a mol column without 0; dump mol, or choose atoms with --types")
+            raise InputError(
+                "--per molecule needs a mol column without 0; dump mol, give --topology, or choose atoms with --types"
+            )
         order = np.flatnonzero(chosen)[np.lexsort((ids[chosen], keys[chosen]))]
         #: For each chosen atom: its ID, that of its body, and its type.
         self.ids, self.keys, self._types = ids[order], keys[order], [types[i] for i in order]
@@ -90,7 +95,7 @@ class Selection:
         if not wanted:
             return np.ones(first.count, bool)
         if not first.has("type"):
-            raise InputError("it has no type column for --types; dump type too")
+            raise InputError("it has no type column for --types; dump type too, or give --topology")
         aliases = [first.words(name) for name in ("type", "number", "typelabel", "element") if first.has(name)]
         if absent := [word for word in wanted if not np.isin(aliases, word).any()]:
             raise InputError(f"it has no atoms of type {absent[0]}; its types are {', '.join(sorted(set(types))[:30])}")

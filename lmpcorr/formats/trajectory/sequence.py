@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpcorr.core.arrays import Floats
+from lmpcorr.core.units import Units, units_of
 from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.reading.table import unreplaced
-from lmpcorr.formats.reading.text import DUMP, XYZ, Content, is_pipe, opened
-from lmpcorr.formats.trajectory.dump import read_dump
-from lmpcorr.formats.trajectory.frame import Frame, Lines
+from lmpcorr.formats.reading.text import Content, is_pipe, opened
+from lmpcorr.formats.trajectory.files import frames_in
+from lmpcorr.formats.trajectory.frame import Frame, Scales
 from lmpcorr.formats.trajectory.objects import frames_of_arrays, frames_of_ase, frames_of_mdanalysis
-from lmpcorr.formats.trajectory.xyz import read_xyz
+from lmpcorr.formats.trajectory.topology import read_topology
 
 T = TypeVar("T")
 Opener = Callable[[str], AbstractContextManager[Content]]
@@ -28,16 +29,24 @@ class _OverlapError(Exception):
     """A restart has gone back to before frames that are counted already."""
 
 
-def _frames_of(content: Content, note: Callable[[str], None]) -> Iterator[Frame]:
-    """Return the frames of a dump or an XYZ file, and refuse any other file."""
-    if not content.head:
-        raise InputError("the file is empty")
-    if (kind := content.trajectory()) not in (DUMP, XYZ):
-        raise InputError(
-            f"this is {kind or 'not a trajectory'}; give a LAMMPS text dump of style atom or custom, or an extended "
-            "XYZ file" + "; for a table, use lmpcorr autocorrelation" * (not kind)
-        )
-    return (read_dump if kind == DUMP else read_xyz)(Lines(content), note)
+def _without_stuck_clocks(frames: Iterator[Frame], note: Callable[[str], None]) -> Iterator[Frame]:
+    """Yield the frames, less a step or a time that is the same in the first three, and so is no clock."""
+    opening = list(itertools.islice(frames, 3))
+    stuck = {}
+    for name in ("step", "time") if len(opening) == 3 and opening[0].listed else ():
+        if len(values := {getattr(frame, name) for frame in opening}) == 1 and None not in values:
+            stuck[name] = values.pop()
+            note(f"its {'step or timestep' if name == 'step' else name} stays at {stuck[name]:g}, and is not used")
+    for frame in itertools.chain(opening, frames):
+        if "step" in stuck:
+            if frame.step != stuck["step"]:
+                raise frame.fault(
+                    f"several frames before this one have the step {stuck['step']}; keep one for each step"
+                )
+            frame.step, frame.own_time = None, False
+        if "time" in stuck:
+            frame.time = None
+        yield frame
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,7 @@ def _file(path: str, opener: Opener) -> Piece:
 
     def frames(note: Callable[[str], None]) -> Iterator[Frame]:
         with opener(path) as content:
-            yield from _frames_of(content, note)
+            yield from frames_in(path, content, note)
 
     return Piece(path, frames, not is_pipe(path))
 
@@ -92,6 +101,11 @@ def runs_in(source: Any, velocities: ArrayLike | None, opener: Opener) -> list[l
     return runs
 
 
+def _beginning(frame: Frame) -> float | None:
+    """Return a frame's step, or else its time if the unit of that is known."""
+    return frame.time if frame.step is None and frame.scales.time else frame.step
+
+
 def _runs_of(paths: Sequence[str]) -> list[list[str]]:
     """Return the files as one run in the order of their steps, or each as a run if all begin on one step."""
     if len(paths) == 1 or any(map(is_pipe, paths)):
@@ -99,7 +113,7 @@ def _runs_of(paths: Sequence[str]) -> list[list[str]]:
     steps = {}
     for path in paths:
         with prefixed(path), opened(path) as content:
-            steps[path] = next((frame.step for frame in _frames_of(content, lambda text: None)), math.inf)
+            steps[path] = next(map(_beginning, frames_in(path, content, lambda text: None)), math.inf)
     if len(steps) < len(paths):
         raise InputError("a file is named twice; give each once")
     if None in steps.values():
@@ -116,11 +130,20 @@ def _runs_of(paths: Sequence[str]) -> list[list[str]]:
 class FrameSequence:
     """The frames of one run, less the first `skip`. Its figures are known once `analysed` has gone through it.
 
-    `box` has the edges, as columns, for frames that have none.
+    `box` has the edges, as columns, for frames that have none. Frames with units of their own are converted to those
+    of `style`. `topology` is the path of a file with columns that the frames lack.
     """
 
-    def __init__(self, pieces: Sequence[Piece], skip: int, box: Floats | None) -> None:
-        self._pieces, self._skip, self._box = pieces, skip, box
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        skip: int,
+        box: Floats | None,
+        style: Units | None = None,
+        topology: str | None = None,
+    ) -> None:
+        self._pieces, self._skip, self._box, self._style = pieces, skip, box, style
+        self._topology = None if topology is None else read_topology(topology)
         #: The name of the piece that is being read.
         self.name = pieces[0].name
         self.notes: list[str] = []
@@ -150,10 +173,21 @@ class FrameSequence:
 
     def _all(self) -> Iterator[Frame]:
         """Yield the frames of all pieces, with the run's units and the given box."""
-        self.notes = []
+        self.notes, scales = [], Scales()
+
+        def note(text: str) -> None:
+            self.notes.append(f"{self.name}: {text}")
+
         for piece in self._pieces:
             self.name = piece.name
-            for frame in piece.frames(lambda text: self.notes.append(f"{self.name}: {text}")):
+            for frame in _without_stuck_clocks(piece.frames(note), note):
+                frame.topology = self._topology
+                frame.express_in(self._style)
+                if frame.scales.code != scales.code and (scales := frame.scales).code:
+                    target = units_of(frame.units or "metal")
+                    note(
+                        f"it is read as {scales.code} writes, and taken in {target.length_name} and {target.time_name}"
+                    )
                 if len({frame.units or self.units, self.units or frame.units}) > 1:
                     raise InputError(f"it has the units {frame.units}, after {self.units}; give one run's files")
                 self.units = frame.units = frame.units or self.units
@@ -166,13 +200,18 @@ class FrameSequence:
     def _without_repeats(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Yield the frames less each that repeats the step before it. Raise _OverlapError if the steps go back."""
         before: tuple[int | None, float | None] = None, None
-        for frame in frames:
+        repeats = 0
+        for index, frame in enumerate(frames):
             if frame.step is not None and frame.step < (before[0] or 0):
                 raise _OverlapError
             if (frame.step, frame.time) == (None, None) or (
                 frame.time != before[1] if frame.step is None else frame.step != before[0]
             ):
                 yield frame
+            elif frame.step is None and (repeats := repeats + 1) > 2 + index / 10:
+                raise frame.fault(
+                    "many frames have the time of the one before; write it with more digits, or not at all"
+                )
             before = frame.step, frame.time
 
     def _evenly_spaced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -199,8 +238,11 @@ class FrameSequence:
             raise InputError(f"{left} {self.count} whole frame{'s' * (not self.count)}; give at least 2")
 
     def _add_interval(self, frame: Frame, interval: float) -> None:
-        """Add the time since the frame before, and raise if it is over 1% from the mean so far."""
-        if interval < 0 or (self._timed and not math.isclose(interval, self._span / self._timed, rel_tol=0.01)):
+        """Add the time since the frame before, and raise if it is further from the mean than 1% or rounding."""
+        mean = self._span / self._timed if self._timed else interval
+        # A missing frame must not pass for rounding.
+        rounding = min(2 * frame.time_rounding, 0.34 * mean)
+        if interval < 0 or not math.isclose(interval, mean, rel_tol=0.01, abs_tol=rounding):
             raise frame.fault("the time between the frames changes here; use --skip, or cut the file")
         self._span, self._timed = self._span + interval, self._timed + 1
 
@@ -208,5 +250,6 @@ class FrameSequence:
         """Return the time for each step, or for each frame if they have no steps."""
         own = self._span / self._timed / self.stride if self._timed and self._own_time else None
         if given and own and not math.isclose(given, own, rel_tol=0.01):
-            raise InputError(f"{self.name}: its times give a timestep of {own:.6g}, not {given:g}; drop --timestep")
+            size = f"{own:.6g} {units_of(self.units).time_name}" if self.units else f"{own:.6g}"
+            raise InputError(f"{self.name}: its times give a timestep of {size}, not {given:g}; drop --timestep")
         return given or own
