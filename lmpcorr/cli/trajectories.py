@@ -53,7 +53,7 @@ def parser_for(command: str, description: str, example: str) -> Parser:
 
 def frames_of(parsed: Namespace, remarks: Remarks, *outputs: str | None) -> Trajectory:
     """Return the trajectory that a parsed command names, once its outputs are known to be writable."""
-    for output, path in itertools.product(outputs, parsed.files):
+    for output, path in itertools.product(outputs, filter(None, [*parsed.files, parsed.topology])):
         check_output(output, path)
     options = {name: value for name, value in vars(parsed).items() if name in Options.__annotations__}
     return trajectory(parsed.files, parsed.timestep, parsed.units, notes=remarks, **options)

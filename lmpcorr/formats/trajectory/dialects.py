@@ -74,8 +74,8 @@ def _extended(comment: str) -> dict[str, Any]:
     return fields
 
 
-def _edges(a: float, b: float, c: float, *degrees: float) -> Floats:
-    """Return the edges as columns, with the first along x and the second in the xy plane."""
+def edges_of(a: float, b: float, c: float, *degrees: float) -> Floats:
+    """Return the edges of these lengths and angles as columns: the first along x and the second in the xy plane."""
     alpha, beta, gamma = (round(math.cos(math.radians(angle)), 15) for angle in degrees)
     metric = np.outer([a, b, c], [a, b, c]) * [[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]]
     return np.linalg.cholesky(metric).T
@@ -102,7 +102,7 @@ def _ipi(comment: str, cell: re.Match[str]) -> dict[str, Any]:
         fields["scales"] = Scales(length=length, code="i-PI")
     # A cell whose unit may differ from the positions', and is not named, is of no use.
     if cell[1] == "abcABC" and bool(cell_unit) == bool(length):
-        fields["box"] = _edges(*np.array(rest.split()[:6], float).reshape(6)) * (cell_unit or 1) / (length or 1)
+        fields["box"] = edges_of(*np.array(rest.split()[:6], float).reshape(6)) * (cell_unit or 1) / (length or 1)
     return fields
 
 

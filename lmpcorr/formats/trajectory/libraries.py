@@ -6,6 +6,7 @@ or takes a name for that of a database.
 
 import io
 import itertools
+import mmap
 import os
 import re
 import warnings
@@ -14,9 +15,11 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from lmpcorr.core.arrays import Floats
 from lmpcorr.errors import InputError
 from lmpcorr.formats.reading import kinds
 from lmpcorr.formats.reading.text import Content, at_line, is_pipe, shown
+from lmpcorr.formats.trajectory.dialects import edges_of
 from lmpcorr.formats.trajectory.frame import Frame, Lines, atom_count, cut_frame
 from lmpcorr.formats.trajectory.objects import columns_of_mdanalysis, frame_of_ase, frame_of_step
 
@@ -115,6 +118,13 @@ def _traj(path: str, content: Content, note: Note) -> Iterator[Frame]:
         yield from _by_number(len(images), lambda index: frame_of_ase(index, images[index]), content, note)
 
 
+def _box_of_pdb(head: bytes) -> Floats | None:
+    """Return the box that stands once above all models, which MDAnalysis passes over. Edges of 1 Å mean none."""
+    found = re.search(rb"^CRYST1(.{9})(.{9})(.{9})(.{7})(.{7})(.{7})", head, re.M)
+    numbers = [float(each) for each in found.groups()] if found else [0.0]
+    return edges_of(*numbers) if min(numbers) > 1 else None
+
+
 def _mdanalysis(kind: str, path: str, content: Content, note: Note) -> Iterator[Frame]:
     module, name = library("MDAnalysis", kind), _MDANALYSIS[kind]
     with guarded("its header"):
@@ -128,9 +138,18 @@ def _mdanalysis(kind: str, path: str, content: Content, note: Note) -> Iterator[
                 plain = {"_load_offsets": lambda self: self._read_offsets(store=False)}
                 opening = type(opening)("Reader", (opening,), plain)
             reader = opening(path)
-        count = len(reader)
+        count, box = len(reader), _box_of_pdb(content.head) if kind == kinds.PDB else None
+
+    def frame(index: int) -> Frame:
+        found = frame_of_step(index, reader[index], reader, fixed)
+        found.box = box if found.box is None else found.box
+        # NetCDF is mapped into the memory, where the pages that have been read would stay.
+        if kind == kinds.NETCDF and (pages := getattr(reader.trjfile, "_mm", None)):
+            pages.madvise(mmap.MADV_DONTNEED)
+        return found
+
     try:
-        yield from _by_number(count, lambda index: frame_of_step(index, reader[index], reader, fixed), content, note)
+        yield from _by_number(count, frame, content, note)
     finally:
         with warnings.catch_warnings(action="ignore"):
             reader.close()

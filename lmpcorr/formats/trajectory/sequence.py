@@ -31,9 +31,11 @@ class _OverlapError(Exception):
 
 def _without_stuck_clocks(frames: Iterator[Frame], note: Callable[[str], None]) -> Iterator[Frame]:
     """Yield the frames, less a step or a time that is the same in the first three, and so is no clock."""
-    opening = list(itertools.islice(frames, 3))
+    opening = list(itertools.islice(frames, 1))
+    # A dump's steps are always steps.
+    opening += itertools.islice(frames, 2 * any(frame.listed for frame in opening))
     stuck = {}
-    for name in ("step", "time") if len(opening) == 3 and opening[0].listed else ():
+    for name in ("step", "time") if len(opening) == 3 else ():
         if len(values := {getattr(frame, name) for frame in opening}) == 1 and None not in values:
             stuck[name] = values.pop()
             note(f"its {'step or timestep' if name == 'step' else name} stays at {stuck[name]:g}, and is not used")
