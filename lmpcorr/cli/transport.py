@@ -2,12 +2,13 @@
 
 import math
 import re
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 
 from lmpcorr.cli import trajectories
 from lmpcorr.cli.files import FILE_HELP, Parser, Remarks, count, emit
 from lmpcorr.core.correlation.correlator import MEANS
 from lmpcorr.core.estimation.report import Report
+from lmpcorr.formats.reading.cells import number_in
 from lmpcorr.formats.report import report_json
 from lmpcorr.offline.transport import transport
 from lmpcorr.properties import PROPERTIES, property_of
@@ -15,12 +16,21 @@ from lmpcorr.properties.runs import AXES
 from lmpcorr.properties.wording import details, headline
 
 
+def _charges(word: str) -> list[float] | dict[str, float]:
+    """Return the charges in a word such as 1,-2 or Li=1,S=-2."""
+    names, _, texts = zip(*(each.rpartition("=") for each in word.split(",")), strict=True)
+    values = list(map(number_in, texts))
+    if not all(map(math.isfinite, values)) or (any(names) and len(set(names) - {""}) < len(names)):
+        raise ArgumentTypeError(f"'{word}' is not a list of charges such as 1,-2 or Li=1,S=-2, with each type once")
+    return dict(zip(names, values, strict=True)) if any(names) else values
+
+
 def _parse(words: list[str]) -> Namespace:
     parser = Parser(
         "transport",
         "A transport coefficient with its standard error, in SI units (reduced in lj units).\n"
         "Several files are merged as replicas. A `series` file of fix transport/py needs no options.\n"
-        "diffusion also takes a trajectory: a LAMMPS text dump or an extended XYZ file.",
+        "diffusion, electrical, mixture and dielectric also take a trajectory.",
         "viscosity log.lammps --units real --timestep 2",
     )
     add = parser.add_argument
@@ -44,6 +54,11 @@ def _parse(words: list[str]) -> Namespace:
     add("--tail", choices=("yes", "no"), default="yes", help="no fits a plateau alone, without a slow decay")
     add("--json", action="store_true", help="print the whole report as JSON")
     trajectories.add_options(parser)
+    add("--charges", type=_charges, metavar="Q,...", help="of each atom type, in their order or as in Li=1,S=-2")
+    # argparse would take a list that begins with a minus for an option.
+    if "--charges" in words[:-1]:
+        place = words.index("--charges")
+        words = [*words[:place], "=".join(words[place : place + 2]), *words[place + 2 :]]
     options = parser.parse_intermixed_args(words)
     options.currents = [[words] for words in options.currents]
     options.tail = options.tail == "yes"

@@ -13,7 +13,7 @@ from lmpcorr.analysis.blocks import BlockMaker
 from lmpcorr.analysis.centre_share import CentreShares
 from lmpcorr.analysis.setup import SetupMonitor, Snapshot
 from lmpcorr.analysis.unwrapping import Unwrapper, packed
-from lmpcorr.core.arrays import Floats
+from lmpcorr.core.arrays import Floats, Ints
 from lmpcorr.core.correlation.bodies import Bodies
 from lmpcorr.core.estimation.bounded import BoundedSeries
 from lmpcorr.errors import InputError, size_text
@@ -21,6 +21,7 @@ from lmpcorr.formats.trajectory.frame import Frame
 from lmpcorr.formats.trajectory.placing import Placing, position_columns
 from lmpcorr.formats.trajectory.selection import Choice, Selection
 from lmpcorr.host.resources import free_memory
+from lmpcorr.offline.gauges import Gauge
 
 #: A block holds up to this many frames, and about this many numbers.
 _BLOCK_FRAMES, _BLOCK_NUMBERS = 32, 2**19
@@ -55,8 +56,8 @@ class Surroundings:
     #: For each frame: a number that goes with the temperature, or 0; and the box's volume, or 0.
     state: BoundedSeries
     has_velocities: bool
-    #: The weight of one of the bodies in the centre of mass that is followed, and in their own.
-    centre_share: float
+    #: The weight of one of each species' bodies in the centre of mass that is followed, and of any in their own.
+    centre_share: list[float]
     group_share: float
     #: Whether all atoms could be followed, which the drift and the temperature need.
     is_whole: bool = True
@@ -66,10 +67,18 @@ class FrameFeeder:
     """Gives an analysis the blocks that it needs of the chosen atoms.
 
     With `measures_setup`, it measures the set-up too. Velocities are multiplied by `velocity_factor` if they are made
-    from ASE's momenta, which give Å/ps.
+    from ASE's momenta, which give Å/ps. A `gauge` names the species, and sees each frame's positions.
     """
 
-    def __init__(self, analysis: Analysis, choice: Choice, measures_setup: bool, velocity_factor: float) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        choice: Choice,
+        measures_setup: bool,
+        velocity_factor: float,
+        gauge: Gauge | None = None,
+    ) -> None:
+        self._gauge = gauge
         self._analysis, self._choice, self._measures_setup, self._velocity_factor = (
             analysis,
             choice,
@@ -105,8 +114,9 @@ class FrameFeeder:
         self.selection, self.placing = self._atoms.selection, self._atoms.placing
         self.bodies = bodies = Bodies(self.selection.keys, self.selection.masses, choice.per, choice.drift or "keep")
         self._check_memory(count := len(bodies.keys))
+        self._species: list[Ints | slice] = self._gauge.start(first) if self._gauge else [slice(None)]
         whole = {"masses": bodies.masses, "mass": bodies.mass, "count": count, "capacity": count}
-        self._analysis.start(Population(processes=OneProcess(), species=[slice(None)], **whole))  # type: ignore[arg-type]
+        self._analysis.start(Population(processes=OneProcess(), species=self._species, **whole))  # type: ignore[arg-type]
         dimension = 3
         if needs.moves:
             trial = Placing(Selection(first, choice, False))
@@ -125,8 +135,8 @@ class FrameFeeder:
         periodic = first.periodic.astype(bool) & self.placing.has_box(first)
         self._maker = BlockMaker(self._analysis, Unwrapper(OneProcess(), periodic, dimension), bool(choice.frame))
 
-    def _centre_shares(self, first: Frame, everything: Selection) -> tuple[float, float]:
-        """Return the weight of one of the bodies in the centre of mass that is followed, and in their own."""
+    def _centre_shares(self, first: Frame, everything: Selection) -> tuple[list[float], float]:
+        """Return the `centre_share` and the `group_share` of the `Surroundings`."""
         choice, ids = self._choice, everything.ids
         followed = self._centre.selection if self._centre else self.selection if choice.drift == "subtract" else None
         group, centre = (np.isin(ids, each.ids) for each in (self.selection, followed or everything))
@@ -134,7 +144,8 @@ class FrameFeeder:
         shares = CentreShares(
             OneProcess(), ids.astype(np.int64), molecules, everything.masses, group, choice.per == "molecule"
         )
-        return shares.share(group, centre), shares.share(group, group)
+        species = [np.isin(ids, self.selection.ids[places]) for places in self._species]
+        return [shares.share(each, centre) for each in species], shares.share(group, group)
 
     def _all_of(self, types: list[str]) -> Choice:
         """Return the choice of all atoms of these types, or of every atom if there are none."""
@@ -156,6 +167,8 @@ class FrameFeeder:
         if needs.moves:
             x, images, box = self._atoms.placed(frame)
             parts.append(packed(x, images))
+            if self._gauge:
+                self._gauge.see(x, box)
         if needs.velocities:
             parts.append(self.selection.velocities(frame) * (1 if frame.has("vx") else self._velocity_factor))
         if self.surroundings:
@@ -192,11 +205,17 @@ class FrameFeeder:
             ids=atoms.ids.astype(np.int64),
             types=atoms.type_numbers,
             masses=atoms.masses,
-            charges=None,
+            charges=self._charges(frame),
             chosen=np.isin(atoms.ids, self.selection.ids),
             box=box,
             periodic=frame.periodic.astype(bool),
         )
+
+    def _charges(self, frame: Frame) -> Floats | None:
+        """Return the charges of all atoms, if a gauge takes them from the frames."""
+        if not self._gauge or self._choice.charges:
+            return None
+        return Selection(frame, self._all_of([]), False).charges(frame)
 
     def final_surroundings(self) -> Surroundings:
         """Return what the frames have shown, with the make-up of the last."""

@@ -14,6 +14,8 @@ from lmpcorr.properties.runs import AXES, Choices
 
 #: The words that each of these options takes.
 WORDS = {"mean": MEANS, "axes": AXES}
+#: The properties that a trajectory gives, each with those of a trajectory's options that it has no use for.
+FROM_TRAJECTORIES = {"diffusion": ("charges",), "electrical": (), "mixture": (), "dielectric": ("drift", "frame")}
 #: The options that a bare integral has no use for.
 _PHYSICAL = ("units", "temp", "volume", "norm", "atoms", "dimension")
 
@@ -88,11 +90,13 @@ class TransportOptions:
             names = " and ".join(name for name, each in PROPERTIES.items() if each.layout.extensive)
             raise InputError(f"--norm yes is for {names}; drop it")
         given = [name for name in ("axes", "modulus", "spectrum") if getattr(self, name)]
-        check_keywords(property, [*given, *self.of_atoms], "--")
-        if {"types", "masses", "box", "topology"} & set(self.of_atoms) and "per" not in property.keywords:
-            raise InputError(
-                f"--types, --masses, --box and --topology do not apply to {property.name}; they are for diffusion"
-            )
+        check_keywords(property, given, "--")
+        if self.of_atoms and property.name not in FROM_TRAJECTORIES:
+            names = ", ".join(FROM_TRAJECTORIES)
+            raise InputError(f"{property.name} takes no --{self.of_atoms[0]}, which is for a trajectory of {names}")
+        for name in FROM_TRAJECTORIES.get(property.name, ()):
+            if name in self.of_atoms:
+                raise InputError(f"--{name} does not apply to {property.name}; drop it")
         if self.currents and "species" not in property.keywords:
             raise InputError(f"--currents does not apply to {property.name}; it is for thermal")
         if self.mean == "subtract" and property.estimator.baseline:

@@ -13,21 +13,24 @@ from lmpcorr.analysis.base import Analysis, Clock
 from lmpcorr.analysis.diffusion import DiffusionSums
 from lmpcorr.analysis.displacements import Displacements
 from lmpcorr.analysis.velocities import Velocities
-from lmpcorr.core.arrays import check_integer
+from lmpcorr.core.arrays import Floats, check_integer
 from lmpcorr.core.correlation.lag_grid import LagGrid
 from lmpcorr.core.correlation.vibrations import VelocityCorrelation
 from lmpcorr.core.estimation.estimate import Estimate
+from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.replica import Replica, steadiness
 from lmpcorr.core.records import Correlation
 from lmpcorr.core.units import Units, units_of
-from lmpcorr.errors import InputError
+from lmpcorr.errors import InputError, prefixed
 from lmpcorr.formats.trajectory.frame import Frame
+from lmpcorr.formats.trajectory.selection import Choice
 from lmpcorr.formats.trajectory.sequence import FrameSequence, Piece, runs_in
-from lmpcorr.offline.arguments import axes_of, positive
+from lmpcorr.offline.arguments import Path, axes_of, check_output, path_of, positive
 from lmpcorr.offline.feeder import FrameFeeder
+from lmpcorr.offline.gauges import GAUGES, Gauge
 from lmpcorr.offline.merging import estimate_from
 from lmpcorr.offline.notes import Notes
-from lmpcorr.offline.options import TransportOptions
+from lmpcorr.offline.options import FROM_TRAJECTORIES, TransportOptions
 from lmpcorr.offline.trajectory_options import Options, Settings, check_names, settings_of
 from lmpcorr.properties import property_of
 
@@ -49,6 +52,7 @@ def trajectory(
 
     The options may be given here or to each method: types=["Li"], per="molecule", drift="subtract", frame="all" or
     a list of types, masses=[...] for each type (of an array, for each atom), skip=N frames, box=[LX, LY, LZ],
+    charges=[...] like the masses, or by name as in {"Li": 1, "S": -2},
     topology="FILE" for the types, masses, charges and molecules that the frames lack.
 
     >>> frames = lmpcorr.trajectory("liquid.dump", timestep=0.005, units="lj")
@@ -128,46 +132,70 @@ class Trajectory:
         temp: float | None = None,
         volume: float | None = None,
         tail: bool = True,
+        spectrum: Path | None = None,
         **options: Unpack[Options],
     ) -> Estimate:
         """Return a transport coefficient with its error and its checks, as fix transport/py gives it.
 
-        `property` is "diffusion". Files that all begin on the same step are merged as replicas.
+        `property` is "diffusion", "electrical", "mixture" or "dielectric", whose `spectrum` may go to a file. Where
+        charges count, `temp` is needed. Files that all begin on the same step are merged as replicas.
         """
         with self._notes.spelling_errors():
             check_names(options, self.transport)
             checked = TransportOptions(
-                property_of(str(property)), axes=axes_of(axes), temp=temp, volume=volume, tail=tail
+                property_of(str(property)),
+                axes=axes_of(axes),
+                temp=temp,
+                volume=volume,
+                tail=tail,
+                spectrum=None if spectrum is None else path_of("spectrum", spectrum),
             )
+            for piece in itertools.chain(*self._runs):
+                check_output(checked.spectrum, piece.name)
             return self.estimate(checked, **options)
 
     def estimate(self, checked: TransportOptions, **options: Unpack[Options]) -> Estimate:
         """Return what `transport` does, for options that have been checked."""
-        if "per" not in checked.property.keywords:
+        if checked.property.name not in FROM_TRAJECTORIES:
             raise InputError(f"a trajectory does not give {checked.property.name}; use fix transport/py in the run")
-        for name in ("columns", "run", "atoms"):
+        for name in ("columns", "run", "atoms", "norm"):
             if getattr(checked, name):
                 raise InputError(f"--{name} does not apply to a trajectory; drop it")
         found: dict[str, Replica] = {}
         for run in self._runs:
-            replica = self._diffusion(run, settings_of(self._options | options), checked.temp, checked.volume)
+            replica = self._replica(run, settings_of(self._options | options), checked)
             for name, other in found.items():
-                if np.array_equal(getattr(other.data, "msd", ()), getattr(replica.data, "msd", ())):
+                if np.array_equal(_numbers(other), _numbers(replica)):
                     raise InputError(f"{run[0].name} has the same numbers as {name}; replicas must be independent runs")
             found[run[0].name] = replica
         return estimate_from(found, checked, self._notes)
 
-    def _diffusion(self, run: list[Piece], settings: Settings, temp: float | None, volume: float | None) -> Replica:
-        """Read one run, and return its MSD in blocks with the measures of its set-up."""
+    def _replica(self, run: list[Piece], settings: Settings, checked: TransportOptions) -> Replica:
+        """Read one run, and return what it has measured of the property."""
         choice = settings.choice
-        sums = DiffusionSums(watches_drift=not choice.drift and not choice.frame)
-        done = self._read(run, sums, settings, measures_setup=True)
+        if checked.property.name not in GAUGES:
+            sums = DiffusionSums(watches_drift=not choice.drift and not choice.frame)
+            return self._paths(self._read(run, sums, settings, True), sums, choice, checked)
+        of_atoms = replace(choice, per="atom")
+        gauge = GAUGES[checked.property.name](checked, of_atoms, choice.per if settings.per_given else None)
+        done = self._read(run, gauge.analysis, replace(settings, choice=of_atoms), True, gauge)
+        if count := gauge.matter.scattered:
+            self._notes.say(
+                f"the atoms of {count} of the IDs in mol are spread over the box, so each counts on its own; "
+                "--per molecule joins them"
+            )
+        paths = self._paths(done, gauge.analysis, choice, checked)
+        with prefixed(done.frames.name):
+            return gauge.completed(paths)
+
+    def _paths(self, done: _Pass, sums: DiffusionSums, choice: Choice, checked: TransportOptions) -> Replica:
+        """Return a run's MSD in blocks, with the measures of its set-up."""
         units, timestep = self._scales(done)
         dimension = choice.dimension or 2 + done.feeder.placing.deep
         if dimension == 2 and not choice.dimension:
             self._notes.say("nothing moves along z, so this is taken for a system of two dimensions")
         seen, motion = done.feeder.final_surroundings(), sums.motion()
-        motion = replace(motion, centre_share=[seen.centre_share], group_share=seen.group_share)
+        motion = replace(motion, centre_share=seen.centre_share, group_share=seen.group_share)
         energies, volumes = seen.state.rows.T
         unchecked = ["the temperature is steady"] * (not seen.has_velocities or not seen.is_whole)
         unchecked += ["the volume is steady"] * (not seen.monitor)
@@ -178,8 +206,8 @@ class Trajectory:
             units=units.name,
             dimension=dimension,
             spacing=timestep * done.frames.stride,
-            temperature=temp or math.nan,
-            volume=volume or (float(seen.state.mean[1]) if dimension == 3 else math.nan),
+            temperature=checked.temp or math.nan,
+            volume=checked.volume or (float(seen.state.mean[1]) if dimension == 3 else math.nan),
             data=sums.blocks()[0],
             setup={"group size": done.feeder.selection.natoms},
             checks=steadiness(energies * seen.is_whole, volumes),
@@ -203,7 +231,14 @@ class Trajectory:
             raise InputError("it is ASE's, so it is in Å; give --units metal for times in ps, or real for fs")
         return self._units or (units_of(first.units) if first.units else None)
 
-    def _read(self, run: list[Piece], analysis: Analysis, settings: Settings, measures_setup: bool = False) -> _Pass:
+    def _read(
+        self,
+        run: list[Piece],
+        analysis: Analysis,
+        settings: Settings,
+        measures_setup: bool = False,
+        gauge: Gauge | None = None,
+    ) -> _Pass:
         """Feed one run's frames to the analysis. With `measures_setup`, measure the set-up too."""
         if settings.choice.frame and not analysis.needs.moves:
             raise InputError("--frame is for displacements; for velocities, use --drift subtract")
@@ -212,7 +247,7 @@ class Trajectory:
         def consume(stream: Iterator[Frame]) -> tuple[FrameFeeder, Units | None]:
             units = self._units_for(first := next(stream))
             feeder = FrameFeeder(
-                analysis, settings.choice, measures_setup, 1e-3 if units and units.name == "real" else 1
+                analysis, settings.choice, measures_setup, 1e-3 if units and units.name == "real" else 1, gauge
             )
             feeder.feed(itertools.chain([first], stream))
             return feeder, units
@@ -241,6 +276,11 @@ class Trajectory:
             notes.say("there are no image flags, so the atoms are unwrapped by the nearest image")
         for place in feeder.jumps[:5]:
             notes.warn(f"atoms were moved or their image flags reset at {place}, so no lag spans that frame")
+
+
+def _numbers(replica: Replica) -> Floats:
+    """Return what tells one run from another."""
+    return replica.data.rows if isinstance(replica.data, Flux) else replica.data.msd
 
 
 def missing_scales(units: object, timestep: float | None, lag_unit: str) -> str:

@@ -1,7 +1,8 @@
 """The options of the work on a trajectory, as Python gives them, and once they are checked."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -22,6 +23,7 @@ class AtomOptions(TypedDict, total=False):
     drift: str | None
     frame: Words | None
     masses: Sequence[float] | None
+    charges: Sequence[float] | Mapping[str, float] | None
     #: The lengths of the edges, or the three edges as rows, for frames that have no box.
     box: ArrayLike | None
     #: A file with the types, masses, charges and molecules that the frames lack.
@@ -44,6 +46,8 @@ class Settings:
     #: The edges as columns.
     box: Floats | None
     topology: str | None
+    #: Whether `per` was given. Else a property of charges or species finds the molecules itself.
+    per_given: bool = False
 
 
 def _box(given: ArrayLike | None) -> Floats | None:
@@ -59,6 +63,15 @@ def _box(given: ArrayLike | None) -> Floats | None:
     if not is_box or (numbers.ndim == 1 and numbers.min() < 0):
         raise InputError("--box needs three lengths above 0, or in Python three edges as the rows of an array")
     return edges
+
+
+def _charges(given: object) -> tuple[float, ...] | dict[str, float]:
+    """Return the charges in the order of the types, or by their names."""
+    values = list(given.values()) if isinstance(given, Mapping) else listed(given)
+    found = [float(each) for each in values if isinstance(each, numbers.Real) and abs(float(each)) < 1e50]
+    if len(found) < len(values):
+        raise InputError(f"--charges must be finite numbers, in a list or by the types' names, not {given!r:.40}")
+    return dict(zip(map(str, given), found, strict=True)) if isinstance(given, Mapping) else tuple(found)
 
 
 def check_names(names: Iterable[str], function: Callable[..., Any]) -> None:
@@ -83,7 +96,14 @@ def settings_of(options: Options) -> Settings:
         drift=drift and check_choice("drift", drift, ("keep", "subtract")),
         frame=tuple(frame),
         masses=tuple(positive("each of masses", mass) for mass in listed(options.get("masses"))),
+        charges=_charges(options.get("charges")),
         dimension=dimension,
     )
     topology = None if (path := options.get("topology")) is None else path_of("topology", path)
-    return Settings(choice, check_integer("--skip", options.get("skip") or 0, 0), _box(options.get("box")), topology)
+    return Settings(
+        choice,
+        check_integer("--skip", options.get("skip") or 0, 0),
+        _box(options.get("box")),
+        topology,
+        bool(options.get("per")),
+    )

@@ -18,12 +18,13 @@ from lmpcorr.offline.arguments import Path, Words, axes_of, check_output, listed
 from lmpcorr.offline.fluxes import replica_from
 from lmpcorr.offline.merging import estimate_from
 from lmpcorr.offline.notes import Notes
-from lmpcorr.offline.options import TransportOptions
+from lmpcorr.offline.options import FROM_TRAJECTORIES, TransportOptions
 from lmpcorr.offline.series import with_options
 from lmpcorr.offline.tables import noted_table
 from lmpcorr.offline.trajectory import trajectory
 from lmpcorr.offline.trajectory_options import AtomOptions, Options, check_names, settings_of
 from lmpcorr.properties import property_of
+from lmpcorr.properties.layout import NotInTables
 
 
 def transport(
@@ -66,7 +67,8 @@ def transport(
     tail: False fits a plateau alone, without a slow decay.
     axes: the directions that the value is the mean over, such as "xy" or ["x", "y"].
     modulus, spectrum: a file to write the response to, for viscosity and for dielectric.
-    types, masses, per, drift, frame, box: for diffusion from a trajectory, as in `lmpcorr.trajectory`.
+    types, masses, charges, per, drift, frame, box: as in `lmpcorr.trajectory`. A trajectory gives diffusion,
+        electrical, mixture and dielectric.
     notes: takes the remarks on what was read. By default they go to the logger "lmpcorr" and to Python's warnings.
     """
     if not isinstance(notes, Notes | None):
@@ -104,7 +106,7 @@ def transport(
         for path in paths:
             check_output(options.response_file(), path)
         with prefixed(paths[0]):
-            follows = "per" in options.property.keywords and is_trajectory(paths[0])
+            follows = options.property.name in FROM_TRAJECTORIES and is_trajectory(paths[0])
         if follows:
             return trajectory(paths, timestep, units, notes=notes, skip=skip, dimension=dimension, **of_atoms).estimate(
                 options
@@ -126,6 +128,8 @@ def _replicas_in_tables(paths: Sequence[str], options: TransportOptions, notes: 
             seen[digest] = path
             kept = skipped(table, options.skip)
             saved = replica_of(table) if options.property.si_units else None
+            if options.of_atoms and not saved and not isinstance(options.property.layout, NotInTables):
+                raise InputError(f"--{options.of_atoms[0]} is for a trajectory, and this is a table; drop it")
             replicas[path] = with_options(saved, options, notes) if saved else replica_from(kept, options, notes)
     return replicas
 

@@ -6,7 +6,7 @@ bounded: it adds nothing to σ, but a plateau in the spectrum that looks like 80
 
 from dataclasses import replace
 
-from lmpcorr.core.estimation.checks import at_least
+from lmpcorr.core.estimation.checks import Check, at_least
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Directions, Quantity
@@ -19,6 +19,12 @@ from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.system import Recipe, System
 
 _CARRIERS = "molecules with a net charge"
+
+
+def carriers_check(ions: int) -> Check:
+    """Return the check that some molecules have a net charge. If it fails, the conductivity is exactly 0."""
+    advice = "all molecules are neutral, so there is no mobile charge, and the conductivity is 0; add ions"
+    return at_least(_CARRIERS, ions, 1, advice)
 
 
 class _ZeroWithoutIons(GreenKubo):
@@ -55,11 +61,10 @@ class Electrical(Property):
             recipe = Recipe(system.vector("flux", 3), commands)
         if not bound:
             return recipe
-        advice = "all molecules are neutral, so there is no mobile charge, and the conductivity is 0; add ions"
         return Recipe(
             recipe.values,
             [*source.commands, *recipe.commands],
-            [at_least(_CARRIERS, makeup.ions, 1, advice)],
+            [carriers_check(makeup.ions)],
             source.stores,
             kind="net charges",
             sentence="the current is that of the molecules' net charges",

@@ -148,7 +148,7 @@ class Mixture(Property):
 
     name, title, si_units = "mixture", "Maxwell-Stefan diffusivity", ("m^2/s", "m^2/s")
     keywords = ("tail", "species", "drift", "frame", "axes")
-    layout = _SpeciesCurrents("mixture needs the `series` file of a fix transport/py mixture")
+    layout = _SpeciesCurrents("mixture needs a trajectory, or the `series` file of a fix transport/py mixture")
     estimator, assumptions = _OnsagerMatrix(), (FLUID_EXTENDS, FLUID_FILLS, SAME_SPECIES)
 
     def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:

@@ -25,6 +25,8 @@ from lmpcorr.errors import InputError
 MIN_SAMPLES, MAX_CURRENTS = 256, 32
 #: For a verdict: the samples in all components, the frequencies in the fit's band, and the largest relative error.
 _MIN_TOTAL_SAMPLES, _MIN_FREQUENCIES, _MAX_RELATIVE_ERROR = 20_000, 40, 0.2
+#: The samples that a decay time needs, and the most samples that one mean over an interval counts as.
+_MIN_PER_DECAY, _MAX_STANDS_FOR = 1.5, 4
 #: The error of a fit with a slow part falls about as the samples to this power, as each longer run opens slower times.
 ERROR_POWER = 0.33
 #: Squares of larger numbers would overflow.
@@ -46,6 +48,8 @@ class Flux:
     variance: float
     roughness: float
     currents: int = 0
+    #: Whether each raw sample is the mean over the time since the one before. The integral then needs no close samples.
+    averaged: bool = False
 
     @classmethod
     def of(cls, series: BoundedSeries, currents: int = 0) -> Flux:
@@ -150,6 +154,9 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
     if count := fluxes[0].currents:
         spectrum = complement(centred, [table.reshape(len(table), count + 1, -1)[:, 1:] for table in tables])
     fit, amount = fit_plateau(spectrum, tail), samples * replicas[0].shape[1]
+    if averaged := all(flux.averaged for flux in fluxes):
+        # A mean over a long interval stands for the several samples that it would take to follow the decay.
+        amount = round(amount * min(max(_MIN_PER_DECAY / _per_decay(fluxes, fit.value * block), 1), _MAX_STANDS_FOR))
     tau, frequencies = fit.value * block, fit.band.frequency[-1] * max(map(len, replicas))
     factor = max(
         _MIN_TOTAL_SAMPLES / amount,
@@ -185,7 +192,7 @@ def integrate(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, 
             100,
             "the integral cannot be told from zero, as when a flux only oscillates; if it should not be, run longer",
         ),
-        spacing_check(fluxes, tau),
+        *[spacing_check(fluxes, tau)] * (not averaged),
         *[_mean_check(means, replicas, fit.value if not count else max(fit.value, whole.amplitude[:12].mean()))]
         * zero_mean,
     ]
@@ -209,12 +216,16 @@ def _roughness(fluxes: Sequence[Flux]) -> float:
     return sum(flux.roughness for flux in fluxes) / sum(flux.variance for flux in fluxes)
 
 
+def _per_decay(fluxes: Sequence[Flux], decay_time: float) -> float:
+    """Return the samples within the flux's decay, whose time by the integral is `decay_time` samples."""
+    # A function that rings has a small integral although its samples are close enough.
+    return max(decay_time, 2 / max(_roughness(fluxes), 1e-9) - 0.5)
+
+
 def spacing_check(fluxes: Sequence[Flux], decay_time: float, effect: str = "the value is too high") -> Check:
     """Return the check that the samples are close enough to follow a decay, whose time is in samples."""
-    # A function that rings has a small integral although its samples are close enough.
-    samples = max(decay_time, 2 / max(_roughness(fluxes), 1e-9) - 0.5)
     advice = f"the samples are too far apart to follow the decay, so {effect}; use a smaller Nevery"
-    return at_least(SPACING_CHECK, samples, 1.5, advice)
+    return at_least(SPACING_CHECK, _per_decay(fluxes, decay_time), _MIN_PER_DECAY, advice)
 
 
 def by_axis(fluxes: Sequence[Flux], factors: Sequence[float], spacing: float, tail: bool) -> dict[str, Quantity]:

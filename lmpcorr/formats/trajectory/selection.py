@@ -1,7 +1,7 @@
 """The chosen atoms of a trajectory, in one order, with their masses and velocities."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,31 +27,38 @@ class Choice:
     frame: tuple[str, ...] = ()
     #: A mass for each type, or for each atom if there are no types.
     masses: tuple[float, ...] = ()
+    #: The charges likewise, or by the types' names. They take the place of the frames' own.
+    charges: tuple[float, ...] | Mapping[str, float] = ()
     dimension: int | None = None
+
+
+def _by_type(frame: Frame, types: Sequence[str], given: Sequence[float], option: str) -> Floats:
+    """Return a number for each atom of a frame, from an option that has one for each type, or else for each atom."""
+    if len(given) == frame.count and not frame.has("type") and frame.listed:
+        return np.array(given)
+    # Numbered types count from 1, and named ones in the order in which they first come.
+    places = {kind: int(kind) - 1 if kind.isdecimal() else i for i, kind in enumerate(dict.fromkeys(types))}
+    if frame.listed and len(given) == len(places) <= max(places.values()):
+        # The numbers are those of elements.
+        places = {kind: i for i, kind in enumerate(sorted(places, key=places.__getitem__))}
+    if max(places.values()) >= len(given) or (len(given) > 1 and not frame.has("type")):
+        named = f"the types {', '.join(places)}" if frame.has("type") else "a file without types"
+        raise InputError(f"{option} has {len(given)} for {named}; give one for each type")
+    return np.array([given[places[kind]] for kind in types])
 
 
 def _masses(frame: Frame, types: Sequence[str], given: Sequence[float]) -> Floats | None:
     """Return the mass of each atom of a frame, or None if they are not known."""
-    kinds = list(dict.fromkeys(types))
-    if len(given) == frame.count and not frame.has("type") and frame.listed:
-        return np.array(given)
+    kinds = set(types)
     if given:
-        # Numbered types count from 1, and named ones in the order in which they first come.
-        places = {kind: int(kind) - 1 if kind.isdecimal() else i for i, kind in enumerate(kinds)}
-        if frame.listed and len(given) == len(kinds) <= max(places.values()):
-            # The numbers are those of elements.
-            places = {kind: i for i, kind in enumerate(sorted(kinds, key=places.__getitem__))}
-        if max(places.values()) >= len(given) or (len(given) > 1 and not frame.has("type")):
-            named = f"the types {', '.join(kinds)}" if frame.has("type") else "a file without types"
-            raise InputError(f"--masses has {len(given)} for {named}; give one for each type")
-        return np.array([given[places[kind]] for kind in types])
+        return _by_type(frame, types, given, "--masses")
     if frame.has("mass"):
         return frame.numbers(["mass"])["mass"]
     if frame.has("type") and (frame.listed or "type" in frame.aliases):
         from periodictable import elements
 
         table = {element.symbol: element.mass for element in elements if element.number}
-        if table.keys() >= set(kinds):
+        if table.keys() >= kinds:
             return np.array([table[kind] for kind in types])
     return None
 
@@ -81,13 +88,14 @@ class Selection:
             )
         order = np.flatnonzero(chosen)[np.lexsort((ids[chosen], keys[chosen]))]
         #: For each chosen atom: its ID, that of its body, and its type.
-        self.ids, self.keys, self._types = ids[order], keys[order], [types[i] for i in order]
+        self.ids, self.keys, self.types = ids[order], keys[order], [types[i] for i in order]
         self.natoms, self._whole, self._seen, self._order = len(order), not choice.types, ids, order
         has_momenta = first.has("px", "py", "pz") and first.listed
         self.has_velocities = first.has("vx", "vy") or has_momenta
         self.masses = self._weights(first, types, choice.masses, needs_masses, has_momenta and not first.has("vx"))
         #: Whether a frame has lacked a column along z.
         self.flat = False
+        self._given_charges = choice.charges
 
     @staticmethod
     def _of_types(first: Frame, wanted: Sequence[str], types: Sequence[str]) -> np.ndarray:
@@ -106,7 +114,7 @@ class Selection:
         found = _masses(first, types, given)
         if found is not None and (found[self._order] > 0).all():
             return found[self._order]
-        alike = found is None and len(set(self._types)) == 1 and (first.has("type") or first.listed)
+        alike = found is None and len(set(self.types)) == 1 and (first.has("type") or first.listed)
         if divides or (needed and not alike):
             raise InputError("it does not give the atoms' masses; give --masses M,... with one for each type")
         return np.ones(self.natoms)
@@ -116,9 +124,25 @@ class Selection:
         """A number for each chosen atom's type, which is the same in every frame."""
         numbers = {
             kind: int(kind) if kind.isdecimal() and len(kind) < 9 else zlib.crc32(kind.encode(errors="replace"))
-            for kind in set(self._types)
+            for kind in set(self.types)
         }
-        return np.array([numbers[kind] for kind in self._types])
+        return np.array([numbers[kind] for kind in self.types])
+
+    def charges(self, first: Frame) -> Floats | None:
+        """Before any other frame is read: return the chosen atoms' charges, or None if they are not known."""
+        given = self._given_charges
+        if not given:
+            return first.numbers(["q"])["q"][self._order] if first.has("q") else None
+        if not isinstance(given, Mapping):
+            types = first.words("type") if first.has("type") else ["1"] * first.count
+            return _by_type(first, types, given, "--charges")[self._order]
+        charges = np.full(self.natoms, np.nan)
+        for name in reversed([name for name in ("type", "number", "typelabel", "element") if first.has(name)]):
+            found = np.array([given.get(word, np.nan) for word in first.words(name)])[self._order]
+            charges = np.where(np.isnan(found), charges, found)
+        if len(lacking := np.flatnonzero(np.isnan(charges))):
+            raise InputError(f"--charges has none for type {self.types[lacking[0]]}; give one for each type")
+        return charges
 
     def molecules(self, first: Frame) -> Ints:
         """Before any other frame is read: return each chosen atom's molecule ID, or 0 if the frames have none."""
