@@ -51,6 +51,36 @@ velocity all set 3.0 1.0 0.0 sum yes units box
 """
 )
 
+
+def cores_and_shells(density, cells, cutoff):
+    """A liquid at T = 1.5 with a cold light particle on each atom, and its compute T. Nothing moves it yet."""
+    return f"""
+atom_style bond
+lattice fcc {density}
+region box block 0 {cells} 0 {cells} 0 {cells}
+create_box 2 box bond/types 1 extra/bond/per/atom 1 extra/special/per/atom 1
+create_atoms 1 box
+create_atoms 2 box
+group cores type 1
+group shells type 2
+displace_atoms shells move 0.001 0 0 units box
+mass 1 0.9
+mass 2 0.1
+pair_style lj/cut {cutoff}
+pair_coeff * * 0.0 1.0 0.1
+pair_coeff 1 1 1.0 1.0
+bond_style harmonic
+bond_coeff 1 2000.0 0.0
+special_bonds lj 0 1 1
+create_bonds many cores shells 1 0.0 0.005
+comm_modify vel yes
+timestep 0.002
+compute T all temp/cs cores shells
+velocity all create 1.5 12 dist gaussian mom yes bias yes temp T
+velocity all scale 1.5 temp T
+"""
+
+
 #: The start of a Python program with a live instance.
 PROGRAM = f"""
 import numpy as np

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from simulation import LIQUID, dump, frames, material
+from simulation import LIQUID, cores_and_shells, dump, frames, material
 
 import lmpcorr
 
@@ -56,34 +56,7 @@ fix nve all nve
 fix bath all langevin 1 1 0.1 7
 timestep 0.01
 """
-#: A cold light particle on each atom of a liquid at T = 1.
-PAIRS = """
-atom_style bond
-lattice fcc 0.7
-region box block 0 4 0 4 0 4
-create_box 2 box bond/types 1 extra/bond/per/atom 1 extra/special/per/atom 1
-create_atoms 1 box
-create_atoms 2 box
-group cores type 1
-group shells type 2
-displace_atoms shells move 0.001 0 0 units box
-mass 1 0.9
-mass 2 0.1
-pair_style lj/cut 1.6
-pair_coeff * * 0.0 1.0 0.1
-pair_coeff 1 1 1.0 1.0
-bond_style harmonic
-bond_coeff 1 2000.0 0.0
-special_bonds lj 0 1 1
-create_bonds many cores shells 1 0.0 0.005
-comm_modify vel yes
-timestep 0.002
-compute T all temp/cs cores shells
-velocity all create 1.5 12 dist gaussian mom yes bias yes temp T
-velocity all scale 1.5 temp T
-uncompute T
-fix nve all nve
-"""
+PAIRS = cores_and_shells(0.7, 4, 1.6) + "uncompute T\nfix nve all nve\n"
 
 
 def fix(name, words, group="all"):

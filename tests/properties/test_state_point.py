@@ -5,36 +5,9 @@ import re
 
 import numpy as np
 import pytest
-from simulation import LIQUID, dump, material
+from simulation import LIQUID, cores_and_shells, dump, material
 
-CORE_SHELL = """
-atom_style bond
-lattice fcc 0.6
-region box block 0 3 0 3 0 3
-create_box 2 box bond/types 1 extra/bond/per/atom 1 extra/special/per/atom 1
-create_atoms 1 box
-create_atoms 2 box
-group cores type 1
-group shells type 2
-displace_atoms shells move 0.001 0 0 units box
-mass 1 0.9
-mass 2 0.1
-pair_style lj/cut 2.0
-pair_coeff * * 0.0 1.0 0.1
-pair_coeff 1 1 1.0 1.0
-bond_style harmonic
-bond_coeff 1 2000.0 0.0
-comm_modify vel yes
-timestep 0.002
-special_bonds lj 0 1 1
-create_bonds many cores shells 1 0.0 0.005
-compute T all temp/cs cores shells
-velocity all create 1.5 12 dist gaussian mom yes bias yes temp T
-velocity all scale 1.5 temp T
-fix nvt all nvt temp 1.5 1.5 0.1
-fix_modify nvt temp T
-run 500
-"""
+CORE_SHELL = cores_and_shells(0.6, 3, 2.0) + "fix nvt all nvt temp 1.5 1.5 0.1\nfix_modify nvt temp T\nrun 500\n"
 WALL = "group wall id 1:30\ngroup mobile subtract all wall\nvelocity wall set 0 0 0\nunfix nve\n"
 FIX = "fix a {} transport/py bulk 2 1000 file a {}\n"
 MEAN = 'fix mean all ave/time 2 1 2 c_T file mean format " %.15g"\n'

@@ -31,9 +31,11 @@ def _quiet_start() -> Iterator[None]:
     before = dict(os.environ)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.pop("LAMMPS_PLUGIN_PATH", None)
-    yield
-    del os.environ["OMP_NUM_THREADS"]
-    os.environ.update({name: before[name] for name in ("OMP_NUM_THREADS", "LAMMPS_PLUGIN_PATH") if name in before})
+    try:
+        yield
+    finally:
+        del os.environ["OMP_NUM_THREADS"]
+        os.environ.update({name: before[name] for name in ("OMP_NUM_THREADS", "LAMMPS_PLUGIN_PATH") if name in before})
 
 
 def _find_places(lammps: Library) -> dict[str, int]:
