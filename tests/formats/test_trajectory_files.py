@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import subprocess
 import sys
 import weakref
 from pathlib import Path
@@ -249,6 +250,12 @@ def test_what_mdanalysis_writes(suffix, command):
     if suffix != "pdb":
         Path("cut").write_bytes(Path("a").read_bytes()[:30])
         assert command("msd cut", True)[1].count("\n") == 1
+
+
+def test_a_damaged_file_prints_no_traceback():
+    Path("a").write_bytes(b"CDF\x02" + bytes(range(30)))
+    done = subprocess.run([sys.executable, "-m", "lmpcorr", "msd", "a"], capture_output=True, text=True)
+    assert done.returncode and done.stderr.count("\n") == 1 and "its header cannot be read" in done.stderr
 
 
 def test_topologies():

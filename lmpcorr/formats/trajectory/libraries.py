@@ -4,11 +4,14 @@ Each library is told the format, and only formats of plain data are named. So no
 or takes a name for that of a database.
 """
 
+import gc
 import io
 import itertools
 import mmap
 import os
 import re
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,6 +43,18 @@ def library(module: str, what: str) -> Any:
         ) from None
 
 
+def _release(error: BaseException | None) -> None:
+    """Free what an error's tracebacks hold. A reader that is half made fails as it goes, and would print that."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda failure: None
+    try:
+        while error:
+            traceback.clear_frames(error.__traceback__)
+            error.__traceback__, error = None, error.__context__
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+
+
 @contextmanager
 def guarded(what: str) -> Iterator[None]:
     """Silence a library's warnings, and turn whatever it raises for a bad file into an InputError."""
@@ -50,6 +65,7 @@ def guarded(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        _release(error)
         raise InputError(f"{what} cannot be read ({cause}); check that the file is whole, or cut it") from None
 
 
