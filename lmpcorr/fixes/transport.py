@@ -31,6 +31,7 @@ from lmpcorr.sampling.driven_sampler import DrivenSampler
 from lmpcorr.sampling.feeder import FOLLOWING, FRAME, VELOCITY, Feeder, Following
 from lmpcorr.sampling.fix import Fix
 from lmpcorr.sampling.flux_sampler import FluxSampler
+from lmpcorr.sampling.ion_probe import IonProbe
 from lmpcorr.sampling.outputs import Outputs
 from lmpcorr.sampling.setup import SetupSampler
 from lmpcorr.sampling.solidity import SolidityProbe
@@ -124,6 +125,7 @@ class Transport:
         following = Following.of(fix, arguments)
         paths = DiffusionPaths(fix, following, recipe) if recipe.follows else None
         self._sampler, self._paths, self._setup = sampler, paths, SetupSampler(fix)
+        self._ions = IonProbe(fix) if property.tracks_ions and not options["drive"] else None
         self._names, self._flux_given = sampler.names if sampler else (), bool(flux)
         dimension = fix.lammps.setting("dimension")
         self._choices.directions(min(sampler.width, dimension) if sampler else dimension)
@@ -150,7 +152,8 @@ class Transport:
             **(feeder.sampled if (feeder := paths or self._spectrum) else {}),
         )
         self.outputs = Outputs(Estimate, replace=self._write_report, timed=True)
-        self.parts = [point, self._setup, *(each for each in (self._solidity, sampler, feeder) if each), self._progress]
+        optional = (self._solidity, self._ions, sampler, feeder)
+        self.parts = [point, self._setup, *(each for each in optional if each), self._progress]
 
     def _sampler_for(self, recipe: Recipe, revise: Callable[[], Recipe]) -> FluxSampler:
         fix, property, drive = self._fix, self._property, self._options["drive"]
@@ -186,6 +189,8 @@ class Transport:
         self._point.add(samples[:, :2], steps, self._setup.add(len(steps)))
         if self._solidity:
             self._solidity.mark(self._point.count)
+        if self._ions:
+            self._ions.add(len(steps))
         if self._spectrum and isinstance(self._sampler, DrivenSampler) and self._sampler.correlation:
             # Before the sampler, which may go on to the next stage.
             self._sampler.correlation.field = self._sampler.weight
@@ -205,6 +210,7 @@ class Transport:
             self._setup.conditions(), overlap=self._solidity.overlap() if self._solidity else None
         )
         fields |= {"conditions": conditions, "flux_given": self._flux_given}
+        fields["spread"] = self._ions.spread() if self._ions else None
         for source in (self._sampler, self._paths):
             fields = source.fields(fields) if source else fields
         replica = Replica(property=self._property.name, **fields)

@@ -25,7 +25,7 @@ def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterato
     """Yield the file in pieces. `names` are those of the flux's components, and `number` is the numbers' format."""
     data = replica.data
     settings = {name: value for name, value in vars(replica).items() if name != "data"}
-    for name in ("paths", "relaxation"):
+    for name in ("paths", "relaxation", "spread"):
         if not settings[name]:
             del settings[name]
     if isinstance(data, Flux):

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
-from lmpcorr.core.estimation.conditions import Conditions, Friction, Motion
+from lmpcorr.core.estimation.conditions import Conditions, Friction, Motion, Spread
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
@@ -216,6 +216,16 @@ def _motion(motion: Motion) -> None:
     require((np.diff(motion.drift_lag) > 0).all(), "the drift's lags do not rise")
 
 
+def _spread(spread: Spread) -> None:
+    _positive(spread, "ions")
+    count, steps = len(spread.lag), np.diff([0, *spread.lag, 1])
+    require(count >= 4 and (steps > 1 / _EXTREME).all(), "the lags are too few, or do not rise from 0 to 1")
+    rows = [row for each in spread.second for row in each]
+    fits = [len(each) for each in spread.second] == [3] * count == [len(each) for each in spread.fourth]
+    require(fits and len({len(row) for row in rows}) == 1 and len(rows[0]), "the shapes of the moments differ")
+    require(all(0 <= each < LARGEST for row in (*rows, *spread.fourth) for each in row), "a moment is out of range")
+
+
 def _stretch(stretch: Stretch) -> None:
     _positive(stretch, "decay_time", "integral")
     count = len(stretch.offsets)
@@ -274,6 +284,7 @@ RULES: dict[type, Callable[[Any], None]] = {
     Conditions: _conditions,
     Friction: lambda friction: _not_negative(friction, "rate"),
     Motion: _motion,
+    Spread: _spread,
     Drive: _drive,
     DriveCurves: lambda curves: _same_length(curves, "time", "running_mean"),
     Flux: _flux,

@@ -34,6 +34,8 @@ class Property:
     estimator: Estimator = GreenKubo()
     assumptions: tuple[Assumption, ...] = (EXTENDS, FILLS, SAME_MAKEUP)
     response: Response | None = None
+    #: Whether single ions are tracked, for the checks that they are not trapped.
+    tracks_ions = False
 
     def flux(self, system: System) -> Recipe:
         """Return how LAMMPS is to make the flux of this system."""

@@ -10,6 +10,7 @@ from lmpcorr.core.estimation.checks import Check, at_least
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Directions, Quantity
+from lmpcorr.core.estimation.trapping import with_trapping
 from lmpcorr.core.units import Units
 from lmpcorr.properties.assumptions import FLUID_EXTENDS, FLUID_FILLS, SAME_CHARGES, SAME_MAKEUP
 from lmpcorr.properties.base import Property
@@ -31,7 +32,10 @@ class _ZeroWithoutIons(GreenKubo):
     """The integral, or exactly 0 if no molecule has a net charge."""
 
     def findings(self, runs: Runs, layout: FluxLayout) -> Report:
-        found = super().findings(runs, layout)
+        directions = runs.choices.directions(min(runs.fluxes[0].width, runs.first.dimension))
+        found = with_trapping(super().findings(runs, layout), runs.replicas, directions)
+        if not all(each.conditions for each in runs.replicas):
+            found = replace(found, unchecked=["the ions do not just hop to and fro"])
         if not any(check.name == _CARRIERS and not check.passed for each in runs.replicas for check in each.checks):
             return found
         zeros = Directions(dict.fromkeys("xyz"[: runs.fluxes[0].width], Quantity(0.0, 0.0)))
@@ -45,6 +49,7 @@ class Electrical(Property):
     layout, estimator = FluxLayout("up to 3 components of Σqv", "current times length"), _ZeroWithoutIons()
     keywords = ("flux", "tail", "axes", "drive")
     assumptions = (FLUID_EXTENDS, FLUID_FILLS, SAME_MAKEUP, SAME_CHARGES)
+    tracks_ions = True
 
     def flux(self, system: System) -> Recipe:
         system.need_charges()

@@ -17,12 +17,14 @@ from lmpcorr.core.estimation.onsager import Matrix, fit_matrix, maxwell_stefan
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Composition, Electrolyte, Interdiffusion, Quantity, Species, SpectrumFit
+from lmpcorr.core.estimation.trapping import with_trapping
 from lmpcorr.core.lammps_names import Value
 from lmpcorr.core.units import units_of
 from lmpcorr.errors import InputError
 from lmpcorr.properties.assumptions import FLUID_EXTENDS, FLUID_FILLS, SAME_SPECIES
 from lmpcorr.properties.base import Property
 from lmpcorr.properties.estimators import Estimator
+from lmpcorr.properties.host_lattice import against, host_species, recoils
 from lmpcorr.properties.layout import FluxLayout, NotInTables
 from lmpcorr.properties.runs import Runs
 from lmpcorr.properties.self_diffusion import self_diffusion
@@ -38,6 +40,22 @@ def _quantities(values: Floats, errors: Floats) -> Any:
     if np.ndim(values):
         return [_quantities(*pair) for pair in zip(values, errors, strict=True)]
     return Quantity(float(values), float(errors))
+
+
+def _with_diffusion(kinds: Sequence[Species], values: Floats) -> list[Species]:
+    """Return the species, each with the value and the error in its row as its self-diffusion."""
+    return [replace(kind, diffusion=Quantity(*row)) for kind, row in zip(kinds, values.tolist(), strict=True)]
+
+
+def _names(kinds: Sequence[Species], chosen: Sequence[int]) -> str:
+    return " and ".join(each.name for each, is_chosen in zip(kinds, chosen, strict=True) if is_chosen)
+
+
+def _diffusivities(onsager: Floats, counts: Floats, hosts: np.ndarray) -> Floats:
+    """Return the Maxwell-Stefan diffusivities of all pairs. The species of a host move as one, so they count as one."""
+    merged = np.where(hosts, np.count_nonzero(~hosts), np.cumsum(~hosts) - 1)
+    members = np.eye(merged.max() + 1)[:, merged]
+    return maxwell_stefan(members @ onsager @ members.T, members @ counts / counts.sum())[np.ix_(merged, merged)]
 
 
 def _worst(reports: Sequence[Report], names: Sequence[str]) -> list[Check]:
@@ -71,46 +89,64 @@ class _OnsagerMatrix(Estimator):
         kinds = list(first.species or ())
         counts, masses, charges = np.array([[each.count, each.mass, each.charge] for each in kinds]).T
         area, total = units.length * units.speed, counts.sum()
-        axes = np.eye(first.dimension)[:, choices.directions(first.dimension)]
+        directions = choices.directions(first.dimension)
+        axes = np.eye(first.dimension)[:, directions]
+        # The momentum ties the last current to the others.
+        centred = np.vstack([np.eye(len(kinds) - 1), -masses[:-1] / masses[-1]])
+        frame = against(masses * first.frame, counts) if first.frame else np.eye(len(kinds))
+        hosts = np.array(host_species(replicas, frame, directions))
+        # `free` gives the currents that are fitted from the stored ones, and `tied` all species' currents from those.
+        free, tied, pair_of = np.eye(len(kinds))[:-1], frame @ centred, [0, 1]
+        if hosts.any():
+            free, tied = against(masses * hosts, counts)[~hosts], frame @ np.eye(len(kinds))[:, ~hosts]
+            pair_of = [int(hosts.argmin()), int(hosts.argmax())]
+        tied[np.abs(tied) < 1e-12] = 0
 
         def fit(weights: Floats) -> Report:
-            """Return the integral of a weighted sum of the currents but the last, which the momentum ties to them."""
-            combined = [flux.combined(np.kron(np.append(weights, 0)[:, None], axes)) for flux in fluxes]
+            """Return the integral of a weighted sum of the free currents."""
+            combined = [flux.combined(np.kron((weights @ free)[:, None], axes).astype(float)) for flux in fluxes]
             return integrate(combined, [area / total] * len(fluxes), first.spacing, True, choices.tail)
 
-        tied = np.vstack([np.eye(len(kinds) - 1), -masses[:-1] / masses[-1]])
-        if first.frame:
-            # Each species' current loses its count times the velocity of the frame's centre of mass.
-            framed = masses * first.frame
-            tied = tied - np.outer(counts, framed / (framed @ counts)) @ tied
-            tied[np.abs(tied) < 1e-12] = 0
-        own = [self_diffusion(replicas, [each.paths[i] for each in replicas], i, choices) for i in range(len(kinds))]
-        kinds = [
-            replace(kind, diffusion=Quantity(each.value, each.error)) for kind, each in zip(kinds, own, strict=True)
-        ]
-        pair = fit((tied[0] / counts[0] - tied[1] / counts[1]) * total)
+        mobile = np.flatnonzero(~hosts).tolist()
+        own = [self_diffusion(replicas, [each.paths[i] for each in replicas], i, choices) for i in mobile]
+        values = np.zeros((len(kinds), 2))
+        values[mobile] = [[each.value, each.error] for each in own]
+        pair = fit(np.subtract(*(tied[pair_of] / counts[pair_of, None])) * total)
         if not (band := pair.section(SpectrumFit)):
-            return replace(pair.with_sections(Composition(kinds)), note=_FRAME)
-        matrix = fit_matrix([flux.rows.reshape(len(flux.rows), len(kinds), -1)[:, :-1] for flux in fluxes], fit)
-        diffusivities = _quantities(*matrix.derived(lambda part: maxwell_stefan(tied @ part @ tied.T, counts / total)))
+            return replace(pair.with_sections(Composition(_with_diffusion(kinds, values))), note=_FRAME)
+        matrix = fit_matrix([free @ flux.rows.reshape(len(flux.rows), len(kinds), -1) for flux in fluxes], fit)
+        if hosts.any():
+            # A body's D against the host is that against the centre of mass, plus what the host's recoil adds.
+            velocities = (against(masses, counts) / counts[:, None])[:, ~hosts]
+            host = velocities[pair_of[1]]
+            if all(recoils(each, directions, total * host @ matrix.value @ host / area) for each in replicas):
+                gain, error = matrix.derived(lambda part: total * (host - 2 * velocities[mobile]) @ part @ host)
+                values[mobile] = np.column_stack([values[mobile, 0] + gain, np.hypot(values[mobile, 1], error)])
+        kinds = _with_diffusion(kinds, values)
+        diffusivities = _quantities(*matrix.derived(lambda part: _diffusivities(tied @ part @ tied.T, counts, hosts)))
         onsager = _quantities(*matrix.derived(lambda part: tied @ part @ tied.T))
         sections = [SpectrumFit(band.cutoff_frequency), Composition(kinds), Interdiffusion(onsager, diffusivities)]
         fits = list(matrix.fits)
         own_checks, note = [], _FRAME
-        if first.frame:
-            names = " and ".join(each.name for each, framed in zip(kinds, first.frame, strict=True) if framed)
-            note = note.replace("centre of mass", f"centre of mass of {names}")
+        if first.frame or hosts.any():
+            note = note.replace("centre of mass", f"centre of mass of {_names(kinds, first.frame or hosts.tolist())}")
+        if hosts.any():
+            note = (
+                f"the host, which does not diffuse, is {_names(kinds, hosts.tolist())}, and the value is that of "
+                f"{kinds[pair_of[0]].name} and the host; {note}"
+            )
         if np.isnan(charges).any():
             note += "; there is no conductivity, as a species has molecules of different charges: split it"
         elif np.abs(charges @ tied).max() > 1e-6 * np.abs(charges).max():
             advice = "the group is not neutral, so its conductivity depends on the frame; take in all ions"
             own_checks.append(at_most("net charge", abs(charges @ counts) / (np.abs(charges) @ counts), 0.01, advice))
-            fits.append(current := fit(charges @ tied))
+            fits.append(current := with_trapping(fit(charges @ tied), replicas, directions))
             sections.append(self._electrical(replicas, kinds, matrix, tied, current))
-        first_pair = diffusivities[0][1]
+        first_pair = diffusivities[pair_of[0]][pair_of[1]]
         advice = f"the value is too uncertain; {longer(2)}, or name two abundant species first with `species`"
         own_checks.append(at_most("relative error", abs(first_pair.error / first_pair.value), 0.2, advice))
-        checks = [*own_checks, *_worst(fits, ["currents"] * len(fits)), *_worst(own, [each.name for each in kinds])]
+        of_paths = _worst(own, [kinds[i].name for i in mobile])
+        checks = [*own_checks, *_worst(fits, ["currents"] * len(fits)), *of_paths]
         lengthen = [each.lengthen for each in (*fits, *own) if not each.converged] or [1.5]
         return replace(
             pair,
@@ -150,6 +186,7 @@ class Mixture(Property):
     keywords = ("tail", "species", "drift", "frame", "axes")
     layout = _SpeciesCurrents("mixture needs a trajectory, or the `series` file of a fix transport/py mixture")
     estimator, assumptions = _OnsagerMatrix(), (FLUID_EXTENDS, FLUID_FILLS, SAME_SPECIES)
+    tracks_ions = True
 
     def recipe(self, system: System, given: Sequence[Value], species: str | Sequence[str] | None) -> Recipe:
         recipe = system.with_currents(Recipe(), () if species is None or isinstance(species, str) else species, True)

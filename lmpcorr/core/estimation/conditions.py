@@ -16,6 +16,19 @@ class Friction:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Spread:
+    """The moments of single ions' displacements, as means with the squared charges as weights."""
+
+    #: The number of equal ions that would give as much.
+    ions: float
+    #: The lags, as shares of the run. Each is about twice the one before.
+    lag: list[float]
+    #: For each lag and each of x, y and z: the mean square in each batch of ions, and the mean fourth power of all.
+    second: list[list[list[float]]]
+    fourth: list[list[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Conditions:
     """The box and its contents, from snapshots of all atoms."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from lmpcorr.core.arrays import Floats, State
 from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
-from lmpcorr.core.estimation.conditions import Conditions, Motion
+from lmpcorr.core.estimation.conditions import Conditions, Motion, Spread
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
@@ -91,6 +91,8 @@ class Replica:
     #: What the run has measured of its set-up, unless it was read from a file that does not tell.
     conditions: Conditions | None = None
     motion: Motion | None = None
+    #: For a conductivity: how single ions have spread over the run.
+    spread: Spread | None = None
     #: What else a check would look at, and its file does not tell.
     unchecked: Sequence[str] = ()
     #: The stages of a driven run, whose `data` is its stretch at equilibrium.
