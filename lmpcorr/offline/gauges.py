@@ -63,7 +63,8 @@ class Gauge:
         if self._needs_state_point and not replica.volume > 0:
             raise InputError("it has no box of three dimensions; give --box, or --volume, which in two is the area")
         checks = [*replica.checks, *self._checks, *self.matter.checks(*self._latest)]
-        common = replace(replica, checks=checks, volume_given=bool(self._options.volume))
+        spread = self._currents.tracks.spread() if self._currents.charges.any() else None
+        common = replace(replica, checks=checks, volume_given=bool(self._options.volume), spread=spread)
         return replace(common, property=self._options.property.name, **self._fields(replica))
 
     def _fields(self, replica: Replica) -> State:
@@ -87,6 +88,7 @@ class _Charge(Gauge):
         net = matter.net_charges()
         # Any point of a molecule gives the same limit, so the masses need not be known.
         self._currents.weights = matter.carried(net, matter.masses(False))[None]
+        self._currents.charges = self._currents.weights[0]
         if matter.has_molecules:
             self._checks.append(carriers_check(int(np.count_nonzero(net))))
         if net.any() and not self._choice.frame and self._choice.drift != "keep":
@@ -115,6 +117,8 @@ class _Species(Gauge):
                 f"mixture needs 2 to {MAX_SPECIES} species, and the chosen atoms have {len(self._kinds)}; "
                 "choose others with --types, or for one species use diffusion"
             )
+        if self.matter.charges is not None:
+            self._currents.charges = self.matter.carried(self.matter.net_charges(), masses)
         members = labels == np.arange(len(self._kinds))[:, None]
         centres = members * masses / (members @ masses)[:, None] - masses / masses.sum()
         self._currents.weights = centres * [[each.count] for each in self._kinds]

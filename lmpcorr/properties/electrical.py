@@ -34,7 +34,7 @@ class _ZeroWithoutIons(GreenKubo):
     def findings(self, runs: Runs, layout: FluxLayout) -> Report:
         directions = runs.choices.directions(min(runs.fluxes[0].width, runs.first.dimension))
         found = with_trapping(super().findings(runs, layout), runs.replicas, directions)
-        if not all(each.conditions for each in runs.replicas):
+        if not all(each.conditions or each.spread for each in runs.replicas):
             found = replace(found, unchecked=["the ions do not just hop to and fro"])
         if not any(check.name == _CARRIERS and not check.passed for each in runs.replicas for check in each.checks):
             return found

@@ -59,12 +59,12 @@ timestep 0.005
 
 def hopping(seed, hops, leak):
     """64 rattling ions in cages of two sites along each axis, whose walls are crossed at `leak` times the rate."""
-    rng, paths = np.random.default_rng(seed), np.zeros((250, 64, 3), int)
-    paths[0] = rng.integers(0, 2, (64, 3))
+    rng, paths = np.random.default_rng(seed), np.zeros((300, 64, 3), int)
+    paths[0] = rng.integers(0, 20, (64, 3))
     for i in range(1, len(paths)):
         step = rng.choice([-1, 1], (64, 3))
         inside = (paths[i - 1] + step) // 2 == paths[i - 1] // 2
-        paths[i] = paths[i - 1] + step * (rng.random((64, 3)) < hops / 750 * np.where(inside, 1, leak))
+        paths[i] = paths[i - 1] + step * (rng.random((64, 3)) < hops / 900 * np.where(inside, 1, leak))
     return paths + 0.1 * rng.standard_normal(paths.shape)
 
 
@@ -120,6 +120,15 @@ def test_free_ions_pass_and_keep_their_error(ions):
 def test_only_the_chosen_directions_count():
     paths = np.concatenate([hopping(0, 50, 1)[..., :2], hopping(1, 50, 0)[..., :1]], axis=2)
     assert judged(paths, [0, 1]).converged and not judged(paths, [2]).converged
+
+
+@pytest.mark.parametrize("property", ["electrical", "mixture"])
+def test_a_trajectory_tells_trapped_ions_from_free_ones(property):
+    options = {"charges": [1, -1] * 32, "masses": [1, 2] * 32, "temp": 1, "volume": 64}
+    for leak in (0, 1):
+        paths = hopping(0, 20, leak)
+        report = lmpcorr.trajectory(paths, 1, "lj").transport(property, **options).report
+        assert bool(failed_of_ions(report)) == (not leak)
 
 
 def test_a_run_tells_trapped_ions_from_free_ones(sim):
