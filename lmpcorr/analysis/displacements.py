@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmpcorr.analysis.base import Needs
+from lmpcorr.analysis.base import Needs, Population
 from lmpcorr.analysis.origins import OriginAverage
 from lmpcorr.core.arrays import Floats, Ints, mean_of
 from lmpcorr.core.correlation.displacement import DisplacementSums
@@ -14,11 +14,13 @@ class Displacements(OriginAverage):
 
     needs, labels, record = Needs(moves=True), DIRECTIONS, Displacement
 
-    def _new_sums(self) -> DisplacementSums:
-        bodies = self.bodies
+    def start(self, bodies: Population) -> None:
+        super().start(bodies)
         #: The number of bodies of each species, on all processes.
         self._counts = bodies.processes.sum([len(bodies.masses[places]) for places in bodies.species])
-        return DisplacementSums(self.grid, len(bodies.masses), lambda: self.bodies.species)
+
+    def _new_sums(self) -> DisplacementSums:
+        return DisplacementSums(self.grid, len(self.bodies.masses), lambda: self.bodies.species)
 
     def squared_displacements(self) -> tuple[Ints, Floats]:
         """Return the count of time origins (lags,), and the MSD summed over those origins (lags, species × 3)."""

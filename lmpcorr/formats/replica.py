@@ -35,6 +35,8 @@ def replica_text(replica: Replica, names: Sequence[str], number: str) -> Iterato
     else:
         settings["origins"] = data.origins.astype(int).tolist()
         settings["parts"] = [float(number % part) for part in data.parts.ravel()]
+        if data.products is not None:
+            settings["products"] = [float(number % each) for each in data.products.ravel()]
         time, values = data.lag, data.msd
         header = " ".join(["Time", *(f"block{i + 1}" for i in range(values.shape[1]))])
     yield f"{SERIES_TITLE}{VERSION} {json.dumps(encoded(settings, number) | {'rows': len(values)})}\n# {header}\n"
@@ -110,6 +112,9 @@ def _blocks(settings: State, lag: Floats, msd: Floats) -> Blocks:
     # The first releases kept no directions.
     parts = _SCHEMA.value(list[float], settings.pop("parts", [np.nan] * 3 * msd.size), "parts")
     require(len(parts) == 3 * msd.size, f"parts has {len(parts)} numbers, not {3 * msd.size}")
-    return _SCHEMA.record(
-        Blocks, {}, lag=lag, msd=msd, origins=np.array(origins), parts=np.reshape(parts, (3, *msd.shape))
-    )
+    arrays = {"origins": np.array(origins), "parts": np.reshape(parts, (3, *msd.shape))}
+    if "products" in settings:
+        products = _SCHEMA.value(list[float], settings.pop("products"), "products")
+        require(len(products) == len(parts), f"products has {len(products)} numbers, not {len(parts)}")
+        arrays["products"] = np.reshape(products, (3, *msd.shape))
+    return _SCHEMA.record(Blocks, {}, "", lag=lag, msd=msd, **arrays)

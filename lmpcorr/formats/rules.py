@@ -9,7 +9,7 @@ import numpy as np
 
 from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.checks import Check
-from lmpcorr.core.estimation.conditions import Conditions, Friction, Motion, Spread
+from lmpcorr.core.estimation.conditions import Conditions, Friction, Jumps, Mobility, Motion, Spread
 from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.greenkubo import LARGEST, MAX_CURRENTS, Flux
 from lmpcorr.core.estimation.relaxation import Relaxation
@@ -17,9 +17,11 @@ from lmpcorr.core.estimation.replica import Replica, StateTrace
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import (
     Author,
+    Bound,
     Composition,
     DriveCurves,
     Electrolyte,
+    Hopping,
     Interdiffusion,
     MsdCurves,
     MsdFit,
@@ -29,6 +31,7 @@ from lmpcorr.core.estimation.sections import (
     SpectrumFit,
     StageResult,
     Target,
+    Tensor,
     TraceCurves,
 )
 from lmpcorr.core.estimation.stages import Drive, Stage, Stretch
@@ -129,6 +132,8 @@ def _blocks(blocks: Blocks) -> None:
     gaps = np.diff(np.unique(blocks.msd))
     allowed = 0.1 * np.abs(blocks.msd) + 2 * (gaps.min() if len(gaps) else math.inf) + 1e-6 * largest
     require(not (misfit > allowed).any(), "parts do not add up to the MSD")
+    if (products := blocks.products) is not None:
+        require(products.shape == (3, *shape) and (np.abs(products) < LARGEST).all(), "products do not fit the MSD")
 
 
 def _relaxation(function: Relaxation) -> None:
@@ -226,6 +231,30 @@ def _spread(spread: Spread) -> None:
     require(all(0 <= each < LARGEST for row in (*rows, *spread.fourth) for each in row), "a moment is out of range")
 
 
+def _jumps(jumps: Jumps) -> None:
+    _positive(jumps, "bodies", "samples")
+    rows = [row for level in jumps.levels for row in level]
+    fits = all(len(row) == 2 and 0 < row[0] < _EXTREME and 1 <= row[1] < _EXTREME for row in rows)
+    require(fits, "levels are not pairs of a length and a count")
+    require(0 <= jumps.lag <= jumps.samples, "lag is beyond the samples")
+    require(len(jumps.msd) == 3 and all(0 <= each < LARGEST for each in jumps.msd), "msd is out of range")
+
+
+def _mobility(mobility: Mobility) -> None:
+    _positive(mobility, "count")
+    require(abs(mobility.spread) < LARGEST and 0 <= mobility.rattle < LARGEST, "the variances are out of range")
+
+
+def _tensor(found: Tensor) -> None:
+    width = len(found.tensor)
+    lengths = [
+        len(found.principal_axes),
+        *map(len, found.tensor),
+        *(len(each.direction) for each in found.principal_axes),
+    ]
+    require(width in (2, 3) and set(lengths) == {width}, "the tensor and its axes differ in shape")
+
+
 def _stretch(stretch: Stretch) -> None:
     _positive(stretch, "decay_time", "integral")
     count = len(stretch.offsets)
@@ -285,6 +314,11 @@ RULES: dict[type, Callable[[Any], None]] = {
     Friction: lambda friction: _not_negative(friction, "rate"),
     Motion: _motion,
     Spread: _spread,
+    Jumps: _jumps,
+    Mobility: _mobility,
+    Tensor: _tensor,
+    Hopping: lambda hopping: _not_negative(hopping, "hops", "hop_length"),
+    Bound: lambda bound: _not_negative(bound, "upper_bound", "time_needed"),
     Drive: _drive,
     DriveCurves: lambda curves: _same_length(curves, "time", "running_mean"),
     Flux: _flux,

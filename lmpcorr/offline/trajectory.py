@@ -199,6 +199,9 @@ class Trajectory:
         energies, volumes = seen.state.rows.T
         unchecked = ["the temperature is steady"] * (not seen.has_velocities or not seen.is_whole)
         unchecked += ["the volume is steady"] * (not seen.monitor)
+        if choice.per == "atom" and len(motion.jumps) == 1:
+            names, kinds = np.unique(done.feeder.selection.types, return_inverse=True)
+            motion = replace(motion, mobilities=sums.mobilities(kinds, names.tolist()))
         if sums.needs.drift and not seen.is_whole:
             motion, unchecked = replace(motion, drift_lag=[], drift_msd=[]), [*unchecked, "the whole does not drift"]
         return Replica(

@@ -10,6 +10,7 @@ from lmpcorr.core.estimation.diffusion import Blocks
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import (
     FiniteSize,
+    Hopping,
     YehHummerTerm,
 )
 from lmpcorr.core.units import units_of
@@ -43,7 +44,9 @@ class _Slope(Estimator):
 
     def joined(self, report: Report, others: Sequence[Report], box: Floats) -> Report:
         viscosity = next((other for other in others if other.property == "viscosity" and other.value > 0), None)
-        if not viscosity or report.dimension != 3 or not np.allclose(box, box[0, 0] * np.eye(3), 0, 0.01 * box[0, 0]):
+        if not viscosity or report.section(Hopping):
+            return report
+        if report.dimension != 3 or not np.allclose(box, box[0, 0] * np.eye(3), 0, 0.01 * box[0, 0]):
             return report
         units = units_of(report.units or "")
         edge = report.volume ** (1 / 3) * units.length

@@ -3,17 +3,21 @@
 import itertools
 import math
 
+from lmpcorr.core.estimation.isotropy import alignment
 from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import (
+    Bound,
     Composition,
     DipoleMean,
     Directions,
     DrivenResponse,
     Electrolyte,
     FiniteSize,
+    Hopping,
     Interdiffusion,
     MsdFit,
     Quantity,
+    Tensor,
 )
 from lmpcorr.core.quoting import quoted
 
@@ -44,6 +48,7 @@ def details(report: Report, verbose: bool) -> list[str]:
         lines.append(f"temperature {report.temperature:.6g}, volume {report.volume:.6g}")
     if (directions := report.section(Directions)) and report.model:
         lines.append("; ".join(f"{axis}: {_quote(report, each)}" for axis, each in directions.axes.items()))
+    lines += _diffusion_lines(report, verbose)
     if response := report.section(DrivenResponse):
         fields = by_field(response)
         lines.append("; ".join(f"at a field of {field:.3g}: {_quote(report, each)}" for field, each in fields.items()))
@@ -55,7 +60,23 @@ def details(report: Report, verbose: bool) -> list[str]:
     if dipole := report.section(DipoleMean):
         relaxation = dipole.relaxation_time
         lines.append(f"relaxation time {quoted(relaxation.value, relaxation.error, 's' * (report.units != 'lj'))}")
-    return [*lines, *_mixture_table(report), *finite_size_lines(report)]
+    return [*lines, *_mixture_table(report), *([] if report.section(Hopping) else finite_size_lines(report))]
+
+
+def _diffusion_lines(report: Report, verbose: bool) -> list[str]:
+    """Return the lines on the principal axes, if they are tilted, and on the hops."""
+    lines = []
+    if (tensor := report.section(Tensor)) and (verbose or alignment(tensor, range(len(tensor.tensor)))):
+        for axis in tensor.principal_axes:
+            direction = ", ".join(f"{each:.2f}" for each in axis.direction)
+            lines.append(f"along the principal axis ({direction}): {_quote(report, Quantity(axis.value, axis.error))}")
+    if hopping := report.section(Hopping):
+        lines.append(f"hops seen: {hopping.hops}" + f", about {hopping.hop_length:.2g} long" * bool(hopping.hops))
+    if bound := report.section(Bound):
+        value = f"{bound.upper_bound:.2g} {report.unit.removeprefix('reduced')}".strip()
+        time = f"{bound.time_needed:.2g} {report.time_unit}".strip().replace("τ", "tau").replace("µ", "u")
+        lines.append(f"the 95% upper bound is {value}; a value needs a run of about {time} or more")
+    return lines
 
 
 def by_field(response: DrivenResponse) -> dict[float, Quantity]:

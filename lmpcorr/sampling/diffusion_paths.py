@@ -8,7 +8,7 @@ import numpy as np
 from lmpcorr.analysis.centre_share import CentreShares
 from lmpcorr.analysis.diffusion import DiffusionSums
 from lmpcorr.core.arrays import Floats, State
-from lmpcorr.core.estimation.conditions import Motion
+from lmpcorr.core.estimation.conditions import Mobility, Motion
 from lmpcorr.errors import InputError
 from lmpcorr.host.atoms import Atoms
 from lmpcorr.properties.system import MAX_SPECIES, Recipe
@@ -65,7 +65,16 @@ class DiffusionPaths(Feeder):
             centre_is_whole=not fix.ranks.any(not centre.all()),
             centre_share=[shares.share(each, centre) for each in species],
             group_share=shares.share(group, group),
+            mobilities=self._mobilities(),
         )
+
+    def _mobilities(self) -> list[Mobility]:
+        """Return the mobility of each atom type, if atoms of several are averaged."""
+        lammps = self._fix.lammps
+        if self._species or self._following.per != "atom" or (ntypes := lammps.setting("ntypes")) < 2:
+            return []
+        types = self._stream.at_home(Atoms(lammps)["type"].astype(float)[:, None], lammps.step).ravel()
+        return self._sums.mobilities(types.astype(np.int64) - 1, [str(i + 1) for i in range(ntypes)])
 
     def fields(self, point: State) -> State:
         """Return the fields of a `Replica`: those of the state point, with what the paths add."""

@@ -62,6 +62,30 @@ class Conditions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Jumps:
+    """The sudden changes of place of one species' bodies, and how far the bodies get in the end."""
+
+    #: For time scales that double, pairs of a length and the number of jumps that have it. Rattling is left out.
+    levels: list[list[list[float]]]
+    bodies: int
+    samples: int
+    #: A lag of up to half the run, in samples, and the MSD there along x, y and z.
+    lag: float
+    msd: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mobility:
+    """The variance of the positions of one type's atoms over the run, in two parts."""
+
+    name: str
+    count: int
+    #: The part that builds up from step to step, which goes with D, and the part that rattling could give.
+    spread: float
+    rattle: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Motion:
     """How much of a mean squared displacement is not diffusion: bodies that stay in place, and a drift."""
 
@@ -77,3 +101,6 @@ class Motion:
     #: The weight of one of each species' bodies in that centre, and of one of the group's in the group's own centre.
     centre_share: list[float] = field(default_factory=list)
     group_share: float = 0.0
+    #: The jumps of each species, and the mobility of each type if the group has several.
+    jumps: list[Jumps] = field(default_factory=list)
+    mobilities: list[Mobility] = field(default_factory=list)

@@ -2,14 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lmpcorr.core.arrays import Floats, Ints
-from lmpcorr.core.estimation.checks import at_least, at_most, longer, too_few
+from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer, too_few
+from lmpcorr.core.estimation.hopping import Hops
 from lmpcorr.core.estimation.report import Report
-from lmpcorr.core.estimation.sections import Directions, MsdCurves, MsdFit, Quantity
+from lmpcorr.core.estimation.sections import (
+    Bound,
+    Directions,
+    Hopping,
+    MsdCurves,
+    MsdFit,
+    PrincipalAxis,
+    Quantity,
+    Section,
+    Tensor,
+)
 
 #: A run is cut into between MAX_BLOCKS/2 and MAX_BLOCKS blocks.
 MAX_BLOCKS, MIN_BLOCKS = 32, 8
@@ -21,6 +32,10 @@ _SPAN, _POINTS = 2, 4
 _TOLERANCE, _SETTLED = 0.1, 0.02
 #: What is left of the approach to the slope hides in the noise, so the window moves on by up to this factor.
 _MARGIN = 8
+#: A solid's hops give at least this share of the MSD's slope, or else the MSD's exponent is below this.
+_BY_HOPS, _FLAT = 0.3, 0.3
+#: By how many errors the slope of hopping bodies may fall, and rise.
+_FALL, _RISE = 1.5, 3.0
 #: The advice for an MSD that rises faster than a line up to its longest lags.
 STILL_RISING = (
     "the motion is not diffusive yet, and the MSD does not show when it will be; "
@@ -39,6 +54,8 @@ class Blocks:
     origins: Floats
     #: The parts of x, y and z, of the shape (3, lags, blocks); nan if they were not kept.
     parts: Floats
+    #: The mean products xy, xz and yz of the displacements, in the same shape, if they were kept.
+    products: Floats | None = None
 
     @classmethod
     def of_totals(cls, lag: Floats, totals: Floats) -> "Blocks":
@@ -54,7 +71,10 @@ class Blocks:
         origins, sums, parts = (
             np.add.reduceat(each * self.origins, starts, axis=-1) for each in (1, self.msd, self.parts)
         )
-        return Blocks(self.lag, sums / origins, origins, parts / origins)
+        products = None
+        if self.products is not None:
+            products = np.add.reduceat(self.products * self.origins, starts, axis=-1) / origins
+        return Blocks(self.lag, sums / origins, origins, parts / origins, products)
 
 
 #: Gives the number of origins at each lag, and the sums over them with three columns for each kind of body.
@@ -164,21 +184,120 @@ def _advice(window: _Window) -> str:
 def _pooled(runs: Sequence[Blocks]) -> Blocks:
     """Return the blocks of all runs side by side, on the lags that all have."""
     n = min(len(run.lag) for run in runs)
-    arrays = ([getattr(run, name)[..., :n, :] for run in runs] for name in ("msd", "origins", "parts"))
+    names = ["msd", "origins", "parts", *["products"] * all(run.products is not None for run in runs)]
+    arrays = ([getattr(run, name)[..., :n, :] for run in runs] for name in names)
     return Blocks(runs[0].lag[:n], *(np.concatenate(each, axis=-1) for each in arrays))
 
 
-def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: float, mean_square_speed: float) -> Report:
+def _is_solid(blocks: Blocks, hops: Hops) -> bool:
+    """Return whether the bodies move by hops or stay at their sites, whatever directions were chosen."""
+    windows = _windows(replace(blocks, msd=blocks.parts.sum(axis=0)), blocks.lag.max())
+    if not windows or not blocks.msd[1:].any(axis=1).all():
+        return False
+    last = windows[-1]
+    if last.exponent > 1 + _TOLERANCE + 2 * last.exponent_error:
+        return False
+    return hops.slope >= _BY_HOPS * abs(last.slope) > 0 or (last.exponent < _FLAT and last.offset < hops.usual**2)
+
+
+def _line(blocks: Blocks, window: _Window) -> Floats:
+    """Return the weight of each lag in the window's slope."""
+    inside, line = (blocks.lag >= window.first) & (blocks.lag <= window.last), np.zeros(len(blocks.lag))
+    line[inside] = np.linalg.pinv(np.vander(blocks.lag[inside], 2))[0]
+    return line
+
+
+def _fall(blocks: Blocks, early: _Window, hops: Hops) -> float:
+    """Return by how many errors the later MSD is below the line of an `early` window.
+
+    It is looked at on the blocks' last lag and on the far lag of `hops`. The number of hops cancels in both. The errors
+    are those of independent random walks, with what the blocks scatter more, and with the tolerance.
+    """
+    if not early.slope > 0:
+        return math.inf
+    msd, last = np.average(blocks.msd[-1], weights=blocks.origins[-1]), blocks.lag[-1]
+    lags, msds = (
+        np.array([last, max(hops.far_lag, last)]),
+        np.array([msd, hops.far_msd if hops.far_lag > last else msd]),
+    )
+    falls = 1 - (msds - early.offset) / (early.slope * lags)
+    # Walks along channels or in planes scatter more than those in space.
+    parts = blocks.parts[:, -1].mean(axis=1)
+    chance = np.sqrt(4 / 3 * lags * np.sum(parts**2) / parts.sum() ** 2 / hops.exposure)
+    start = np.searchsorted(blocks.lag, early.first)
+    each = (blocks.msd[-1] - blocks.msd[start]) / (last - early.first) - _line(blocks, early) @ blocks.msd
+    excess = max((_standard_error(each, blocks.origins[0]) / early.slope) ** 2 - chance[0] ** 2, 0)
+    errors = np.sqrt(chance**2 + excess + _SETTLED**2)
+    near, far = falls / errors
+    both = (near + far) / math.sqrt(2 + 2 * math.sqrt(lags[0] / lags[1]))
+    return float(both if both < -_RISE else max(both, near - 1, far - 1))
+
+
+def _hopping_window(blocks: Blocks, hops: Hops) -> tuple[_Window, list[Check]]:
+    """Return the window for bodies that hop, and the checks on it. Rattling adds a constant, so only slopes count.
+
+    It begins after the time of two hops if the run allows, and the slope must have held since a much shorter lag.
+    """
+    windows = _windows(blocks, blocks.lag.max())
+    window = windows[-1]
+    if not (enough := hops.check()).passed:
+        return window, [enough]
+    goal = min(2 * hops.length**2 / window.slope if window.slope > 0 else math.inf, window.first)
+    for window in (each for each in windows if each.first >= goal):
+        since = min(max(window.first / _MARGIN, hops.duration), window.first / _SPAN)
+        early = min(windows, key=lambda each: abs(math.log(each.first / since)))
+        if -_RISE <= (fall := _fall(blocks, early, hops)) <= _FALL:
+            break
+    advice = (
+        "the MSD's slope still falls, as hops are undone in traps or between high barriers, so the value is too high; "
+        f"{longer(4)} at the least; if that does not help, the bodies may never leave their traps"
+    )
+    if fall < -_RISE:
+        return window, [enough, at_most("rise of the MSD's slope, in errors", -fall, _RISE, STILL_RISING)]
+    return window, [enough, at_most("fall of the MSD's slope, in errors", fall, _FALL, advice)]
+
+
+def _along_directions(blocks: Blocks, window: _Window, scale: float, widening: float, width: int) -> list[Section]:
+    """Return scale·slope along each axis, and the whole tensor in `width` dimensions if the products were kept."""
+    line = _line(blocks, window) * scale
+
+    def quantity(msd: Floats) -> Quantity:
+        value = float(line @ np.average(msd, axis=1, weights=blocks.origins))
+        return Quantity(value, widening * _standard_error(line @ msd, blocks.origins[0]))
+
+    along = Directions(dict(zip("xyz", map(quantity, blocks.parts), strict=True)))
+    if blocks.products is None:
+        return [along]
+    moments = np.concatenate([blocks.parts, blocks.products])[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
+    moments = moments[:width, :width]
+    tensor, axes = [[quantity(each) for each in row] for row in moments], []
+    if not np.isfinite(values := [[each.value for each in row] for row in tensor]).all():
+        return [along]
+    for vector in np.linalg.eigh(values)[1].T[::-1]:
+        own = quantity(np.einsum("a,b,ab...", vector, vector, moments))
+        axes.append(PrincipalAxis(own.value, own.error, (vector * np.sign(max(vector, key=abs)) + 0.0).tolist()))
+    return [along, Tensor(tensor, axes)]
+
+
+def slope_of(
+    runs: Sequence[Blocks],
+    spacing: float,
+    dimension: int,
+    scale: float,
+    mean_square_speed: float,
+    hops: Hops | None = None,
+    width: int = 3,
+) -> Report:
     """Return the findings on scale·D, where D = slope of the MSD / (2·dimension), for samples `spacing` apart.
 
-    `mean_square_speed` is along one direction, and gives the correlation time.
+    `mean_square_speed` is along one direction, and gives the correlation time. `width` is the box's dimension.
     """
     from scipy.special import stdtrit
 
     blocks, samples = _pooled(runs), int(sum(run.origins[:1].sum() for run in runs))
     # Neighbouring blocks are nearly independent at lags of up to half their length.
-    longest, found = blocks.lag.max(initial=0), None
-    for candidate, limit in ((blocks, longest / 2), (_pooled([run.merged() for run in runs]), longest)):
+    longest, found, merged = blocks.lag.max(initial=0), None, _pooled([run.merged() for run in runs])
+    for candidate, limit in ((blocks, longest / 2), (merged, longest)):
         if candidate.msd.shape[1] >= MIN_BLOCKS and (windows := _windows(candidate, limit)):
             found = (candidate, *_choose_window(windows))
             if found[2]:
@@ -188,22 +307,27 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
         advice = "the group does not move" if still else too_few(samples)
         return Report(checks=(at_least("lag windows", 0, 1, advice),), samples=samples)
     blocks, window, confirmed = found
-    count = blocks.msd.shape[1]
-    advice = _advice(window)
-    checks = [
-        at_least("blocks of time", count, MIN_BLOCKS, longer(2)),
-        at_most("distance of the MSD's exponent from 1", abs(window.exponent - 1), _TOLERANCE, advice),
-        at_least("range of diffusive lags", confirmed, _SPAN, advice),
-        at_most("relative error", window.error / window.slope if window.slope > 0 else math.inf, 0.5, advice),
-    ]
-    factor = 1 / (2 * dimension * spacing)
+    advice, factor, lengthen, sections = _advice(window), 1 / (2 * dimension * spacing), 4.0, list[Section]()
+    if hops and merged.msd.shape[1] >= MIN_BLOCKS and _is_solid(merged, hops):
+        blocks = merged
+        window, checks = _hopping_window(blocks, hops)
+        # A few blocks may agree by chance, but no slope is known better than the number of hops.
+        window = replace(window, error=max(window.error, abs(window.slope) / math.sqrt(max(hops.count, 1))))
+        advice = next((check.advice for check in checks if not check.passed), longer(4))
+        sections.append(Hopping(hops.count, hops.length if hops.count else math.nan))
+        if hops.count < hops.needed:
+            highest, lengthen = max(hops.highest_slope, window.slope + 1.645 * window.error), hops.lengthen
+            sections.append(Bound(scale * factor * highest, lengthen * spacing * samples / len(runs)))
+    else:
+        checks = [
+            at_most("distance of the MSD's exponent from 1", abs(window.exponent - 1), _TOLERANCE, advice),
+            at_least("range of diffusive lags", confirmed, _SPAN, advice),
+        ]
+    count, relative_error = blocks.msd.shape[1], window.error / window.slope if window.slope > 0 else math.inf
+    if not any(isinstance(each, Bound) for each in sections):
+        checks.append(at_most("relative error", relative_error, 0.5, advice))
     # An error from few blocks is uncertain itself. This makes ±1.96 errors a 95% interval all the same.
     widening = float(stdtrit(count - 1, 0.975)) / 1.959964
-    inside = (blocks.lag >= window.first) & (blocks.lag <= window.last)
-    line, axes = np.linalg.pinv(np.vander(blocks.lag[inside], 2))[0] * scale / (2 * spacing), {}
-    for axis, part in zip("xyz", blocks.parts[:, inside], strict=True):
-        value = float(line @ np.average(part, axis=1, weights=blocks.origins[inside]))
-        axes[axis] = Quantity(value, widening * _standard_error(line @ part, blocks.origins[0]))
     curves = MsdCurves(
         lag=(blocks.lag * spacing).tolist(),
         msd=np.average(blocks.msd, axis=1, weights=blocks.origins).tolist(),
@@ -212,15 +336,16 @@ def slope_of(runs: Sequence[Blocks], spacing: float, dimension: int, scale: floa
         to_value=scale / (2 * dimension),
     )
     return Report(
-        checks=tuple(checks),
+        checks=(at_least("blocks of time", count, MIN_BLOCKS, longer(2)), *checks),
         value=scale * factor * window.slope,
         error=scale * factor * window.error * widening,
         correlation_time=factor * window.slope / mean_square_speed if mean_square_speed > 0 else math.nan,
         samples=samples,
-        lengthen=4.0,
+        lengthen=lengthen,
         model="a line through the MSD",
         sections=(
             MsdFit([float(window.first * spacing), float(window.last * spacing)], window.exponent, curves),
-            Directions(axes),
+            *_along_directions(blocks, window, scale / (2 * spacing), widening, width),
+            *sections,
         ),
     )

@@ -1,5 +1,6 @@
 """Whether the components that an estimate is the mean of agree with each other."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -9,7 +10,7 @@ from lmpcorr.core.arrays import Floats
 from lmpcorr.core.estimation.bounded import coarsened
 from lmpcorr.core.estimation.checks import Check, at_most
 from lmpcorr.core.estimation.greenkubo import Flux
-from lmpcorr.core.estimation.sections import Quantity
+from lmpcorr.core.estimation.sections import Quantity, Tensor
 
 AGREEMENT_CHECK = "components' distance from their mean"
 #: A periodic box is not quite isotropic itself, so a component may be this far from the mean, beyond its errors.
@@ -34,6 +35,23 @@ def agreement_of_values(values: Mapping[str, Quantity], remedy: str) -> list[Che
     # A value that is low by chance has a low error too, so all count.
     distance = (np.abs(numbers - mean).max() - _TOLERANCE * mean) / math.sqrt(np.mean(errors**2))
     return [_check(distance, list(values), numbers / mean, remedy)]
+
+
+def alignment(found: Tensor, directions: Sequence[int]) -> list[Check]:
+    """Return a failed check if the tensor has elements off its diagonal in these directions, and else none."""
+    mean = float(np.mean([found.tensor[i][i].value for i in directions]))
+    mixed = [found.tensor[i][j] for i, j in itertools.combinations(directions, 2)]
+    if not mean > 0 or not any(each.error for each in mixed):
+        return []
+    errors = [each.error for each in mixed] + [found.tensor[i][i].error / math.sqrt(2) for i in directions]
+    distance = (max(abs(each.value) for each in mixed) - _TOLERANCE * mean) / math.sqrt(np.mean(np.square(errors)))
+    *others, last = (f"{each.value / mean:.2g}" for each in found.principal_axes)
+    advice = (
+        f"the components that are averaged disagree: along principal axes that are tilted against the box, they are "
+        f"{', '.join(others)} and {last} times the value; see principal_axes in the report, or give all directions "
+        "with axes if their mean is meant"
+    )
+    return [at_most(AGREEMENT_CHECK, distance, _LIMIT, advice)] * (distance > _LIMIT)
 
 
 def agreement_of_fluxes(fluxes: Sequence[Flux], names: Sequence[str], highest: float, remedy: str) -> list[Check]:

@@ -74,6 +74,15 @@ class DriveCurves(TraceCurves):
 
 
 @dataclass(frozen=True)
+class PrincipalAxis:
+    """An eigenvalue of a tensor with its standard error, and its unit vector."""
+
+    value: float
+    error: float
+    direction: list[float]
+
+
+@dataclass(frozen=True)
 class YehHummerTerm:
     """What the box's finite size takes from a diffusion coefficient. The numbers need a viscosity from the same run."""
 
@@ -126,6 +135,30 @@ class Directions(Section):
     """The value along each of x, y and z."""
 
     axes: dict[str, Quantity]
+
+
+@dataclass(frozen=True)
+class Tensor(Section):
+    """The whole tensor of D, and its principal axes from the fastest on."""
+
+    tensor: list[list[Quantity]]
+    principal_axes: list[PrincipalAxis]
+
+
+@dataclass(frozen=True)
+class Hopping(Section):
+    """The hops that were seen in a solid, and the root mean square of their lengths in the run's units."""
+
+    hops: int
+    hop_length: float
+
+
+@dataclass(frozen=True)
+class Bound(Section):
+    """With too few hops for a value: a 95% bound on D, and the length of a run that would give a value."""
+
+    upper_bound: float
+    time_needed: float
 
 
 @dataclass(frozen=True)
