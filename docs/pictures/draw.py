@@ -18,12 +18,20 @@ fix every all ave/vacf/py 1 400 4000 file vacf.dat
 fix vf all ave/correlate/atom/py 1 120 4000 vx fx type upper file vf.dat
 run 4000
 """
+ELECTROLYTE = """
+include caf2.setup
+fix sigma all transport/py electrical 2 60000 file sigma.json
+fix D F transport/py diffusion 10 60000 frame Ca file fluoride.json
+run 60000
+"""
 PLOTS = {
     "series": "series.dat --columns c_p[4*5] --timestep 0.005 --units lj",
     "correlate_atom": "vf.dat --timestep 0.005 --units lj",
     "vdos": "silicon.vdos",
     "viscosity": "eta.json",
     "diffusion": "D.json",
+    "electrolyte_diffusion": "fluoride.json",
+    "electrolyte_current": "sigma.json",
 }
 
 
@@ -37,6 +45,7 @@ def run(script):
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(shutil.copytree(HERE.parent.parent / "input_examples", folder, dirs_exist_ok=True))
     run(LIQUID)
+    run(ELECTROLYTE)
     run("include in.phonons")
     run("include in.viscosity")
     run("include lj.setup\nfix D all transport/py diffusion 10 100000 file D.json\nrun 100000")
