@@ -11,6 +11,7 @@ import lmpcorr
 from lmpcorr.analysis.ion_tracks import IonTracks
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import SpectrumFit
 from lmpcorr.core.estimation.trapping import with_trapping
 
 #: 64 ions that do not interact, each with D = kT·damp/m = 0.1 if it is free.
@@ -68,13 +69,14 @@ def hopping(seed, hops, leak):
     return paths + 0.1 * rng.standard_normal(paths.shape)
 
 
-def judged(paths, directions=(0, 1, 2)):
+def judged(paths, directions=(0, 1, 2), cutoff=0.5):
     """The report on a conductivity of 1 ± 0.1, for ions with these paths."""
     tracks = IonTracks(np.ones(paths.shape[1]))
     tracks.add(paths)
     point = {"property": "electrical", "units": "lj", "dimension": 3, "spacing": 1, "temperature": 1, "volume": 1}
     replica = Replica(**point, data=None, spread=tracks.spread())
-    return with_trapping(Report(value=1, error=0.1, model="a plateau"), [replica], list(directions))
+    report = Report(value=1, error=0.1, samples=10 * len(paths), sections=(SpectrumFit(cutoff),))
+    return with_trapping(report, [replica], list(directions))
 
 
 def report_of(sim, name):
@@ -115,6 +117,13 @@ def test_free_ions_pass_and_keep_their_error(ions):
     walks = [np.random.default_rng(seed).normal(size=(200, ions, 3)).cumsum(axis=0) for seed in range(40)]
     reports = [judged(paths) for paths in (*walks, *(hopping(seed, 15, 1) for seed in range(3)))]
     assert all(each.converged for each in reports) and np.mean([each.error for each in reports]) < 0.103
+
+
+def test_a_cage_above_the_band_of_the_fit_does_no_harm():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(201, 256, 3))
+    paths = rng.normal(size=(200, 256, 3)).cumsum(axis=0) + 0.7 * (noise[1:] + noise[:-1])
+    assert judged(paths, cutoff=0.05).converged and not judged(paths).converged
 
 
 def test_only_the_chosen_directions_count():

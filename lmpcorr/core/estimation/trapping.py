@@ -15,11 +15,14 @@ from lmpcorr.core.estimation.checks import Check, at_least, at_most, longer
 from lmpcorr.core.estimation.conditions import Spread
 from lmpcorr.core.estimation.replica import Replica
 from lmpcorr.core.estimation.report import Report
+from lmpcorr.core.estimation.sections import SpectrumFit
 
 #: The least growth of the MSD from the shortest lag to the longest, and of ⟨x⁴⟩/⟨x²⟩ over the last factor of 8.
 _GROWTH, _REACH = 5, 2.5
 #: The share by which the MSD's slope may fall, beyond so many standard errors.
 _FALL, _ERRORS = 0.05, 3
+#: The first slope begins at the first lag beyond this share of the run, if not before.
+_LATEST_START = 0.01
 #: A smaller fall goes into the error: what is left of it beyond so many standard errors, if those are below the limit.
 #: It counts twice, as the spectrum's fit leans on shorter times than the tracks have.
 _HINT_ERRORS, _HINT_NOISE, _HINT_WEIGHT = 1.5, 0.05, 2
@@ -30,16 +33,21 @@ def with_trapping(conductivity: Report, replicas: Sequence[Replica], directions:
 
     The checks are those of the first run that fails one, if any does.
     """
-    found = [_judged(each.spread, directions) for each in replicas if each.spread]
-    if not found or not conductivity.model:
+    spreads = [each.spread for each in replicas if each.spread]
+    if not spreads or not (fit := conductivity.section(SpectrumFit)):
         return conductivity
-    checks, hints = zip(*found, strict=True)
+    # A liquid's ions leave their cages at frequencies above the fit's band, so that fall of the slope does no harm.
+    period = len(replicas) / (fit.cutoff_frequency * conductivity.samples * replicas[0].spacing)
+    checks, hints = zip(*(_judged(each, directions, min(period, _LATEST_START)) for each in spreads), strict=True)
     error = math.hypot(conductivity.error, _HINT_WEIGHT * float(np.mean(hints)) * conductivity.value)
     return replace(conductivity, error=error).with_checks(min(checks, key=lambda own: all(c.passed for c in own)))
 
 
-def _judged(spread: Spread, directions: Sequence[int]) -> tuple[list[Check], float]:
-    """Return the checks that the ions go on spreading along these directions, and the share that seems to return."""
+def _judged(spread: Spread, directions: Sequence[int], start: float) -> tuple[list[Check], float]:
+    """Return the checks that the ions go on spreading along these directions, and the share that seems to return.
+
+    Slopes count from the lag `start` on, which is a share of the run.
+    """
     batches = np.array(spread.second)[:, directions].sum(axis=1)
     msd, walks = batches.mean(axis=1), spread.ions * len(directions)
     stuck = (
@@ -55,7 +63,8 @@ def _judged(spread: Spread, directions: Sequence[int]) -> tuple[list[Check], flo
         "the ions' MSD rises ever more slowly, as when hops are undone in traps or between high barriers, so the "
         f"value is too high; {longer(10)} or at a higher temperature"
     )
-    falls, errors = _falls(np.array(spread.lag), batches, walks)
+    first = min(int(np.searchsorted(spread.lag, start)), len(spread.lag) - 3)
+    falls, errors = _falls(np.array(spread.lag[first:]), batches[first:], walks)
     checks = [
         growth,
         # A few walks may all turn back by chance.
