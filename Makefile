@@ -14,7 +14,7 @@ ROUTE_TESTS := -k invoke --ignore tests/test_docs.py
 
 # The scripts of `make benchmark`, for the wheel and for the system's LAMMPS. ONLY chooses among them.
 WHEEL_BENCHMARKS := correlate files trajectories vacf long overhead calibration liquid stopping exact materials \
-    setups heat response driven drive_cost
+    setups heat response driven drive_cost hopping
 SYSTEM_BENCHMARKS := correlate long overhead traffic drive_cost
 BENCHMARKS := $(sort $(WHEEL_BENCHMARKS) $(if $(SYSTEM_LAMMPS),$(SYSTEM_BENCHMARKS)))
 # $(call each,SCRIPTS,COMMAND) runs those of the scripts that are chosen.
