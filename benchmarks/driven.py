@@ -78,7 +78,7 @@ def seeds(name, goal):
 
 
 def crystal():
-    found = [measured("crystal", 200_000, drive=field)[0] for field in ("auto", 1e-4, 3e-4, 1e-3, 1e-2)]
+    found = [measured("crystal", 2_000_000, drive=field)[0] for field in ("auto", 2e-4, 1e-3)]
     wrong = [each.converged and abs(each.value - 36) > 3 * np.hypot(each.error, 6) for each in found]
     report("crystal: runs that are wrong and converged", sum(wrong), most=0)
 

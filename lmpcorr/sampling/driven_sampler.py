@@ -150,8 +150,6 @@ class DrivenSampler(FluxSampler):
 
     def restore(self, state: State, with_histories: bool) -> None:
         super().restore(state, with_histories)
-        if "schedule" not in state:
-            self._fix.warn("the saved samples are of a run without a drive, and serve as its stretch at equilibrium")
-        elif self._series.count:
+        if self._series.count:
             self._schedule.restore(state["schedule"])
             self._next_look = state["next_look"]

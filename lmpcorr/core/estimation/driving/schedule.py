@@ -17,7 +17,7 @@ _WEAK_BLOCKS, _STRONG_BLOCKS = 16, 4
 #: The fields are halved at once if the response is this far from linear, and raised after a round if it is this close.
 _FAR, _CLOSE = 0.3, 0.08
 #: For the weaker and the stronger field: the warming at which they are lowered, and up to which they may be raised.
-_HOT, _COOL = np.array([0.02, 0.07]), np.array([0.01, 0.025])
+_HOT, _COOL = np.array([0.025, 0.07]), np.array([0.01, 0.025])
 #: Warming alone lowers them to this share of the first ones at the least, as the system may warm for another cause.
 _LEAST = 1 / 8
 #: The factors of a change after a round, and the most that the fields may come to, over the first ones.
@@ -125,13 +125,11 @@ class Schedule:
             self.drive = replace(self.drive, strongest=self.drive.field)
         drive = self.drive
         assert drive.stretch
-        least = drive.stretch.integral / 2
+        least = drive.stretch.integral
         if not (limit := limit_of(Points.of([drive], [self._thermal], [1.0]), True, least)):
             return
-        surely, at_most = (
-            max(abs(limit.excess) - 2.5 * limit.excess_error, 0),
-            abs(limit.excess) + 2 * limit.excess_error,
-        )
+        surely = max(abs(limit.excess) - 3 * limit.excess_error, 0)
+        at_most = abs(limit.excess) + 2 * limit.excess_error
         warming = np.array(temperatures(drive, 2 * len(drive.axes))) / drive.temperature - 1
         # The stages of the first rounds are too short for the thermostat to follow, or for the noise to cancel.
         heat = np.max(warming / _HOT) / (1 if self._place()[0] > 2 else 3) * (drive.field > _LEAST * drive.safe_field)

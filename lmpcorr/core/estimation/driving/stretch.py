@@ -13,7 +13,7 @@ _LOWEST, _LEVEL = 8, 12
 _VIBRATIONS = 800
 #: The energy that the field gives a carrier along its free path, in kB·T, at which the response is about 8% from
 #: linear. In a crystal a few phonons go much further than the mean, which is then beyond so many spacings of the atoms.
-_GAIN, _GAIN_IN_CRYSTALS, _LONG_PATH = 0.115, 0.05, 5
+_GAIN, _GAIN_IN_CRYSTALS, _LONG_PATH = 0.115, 0.04, 5
 
 
 def analysed(flux: Flux, is_solid: bool = False) -> Stretch | None:
