@@ -123,7 +123,7 @@ class Placing:
         if (far := np.abs(parts - (cells := np.rint(parts))).max()) > _NEAREST:
             raise frame.fault(
                 f"an atom has moved {far:.0%} of the box or more, so the frames are too far apart to unwrap without "
-                "image flags; dump ix iy iz too, or more often",
+                "image flags; write frames more often, or in LAMMPS dump ix iy iz too",
             )
         self.guessed = self.guessed or bool(cells.any())
         return cells
