@@ -67,7 +67,7 @@ class Estimate(Record):
         rows = [(self.report["property"], {"value": self.value, "error": self.error})]
         rows += _quantities_in("axes", self.report.get("axes")) + _quantities_in("diffusion", own)
         for name, entry in self.report.items():
-            rows += _quantities_in(name, entry) if name not in ("axes", "species", "curves") else []
+            rows += _quantities_in(name, entry) if name not in ("axes", "species", "curves", "tensor") else []
         return [
             ("quantity", [name for name, _ in rows]),
             *((part, [each[part] for _, each in rows]) for part in ("value", "error")),
