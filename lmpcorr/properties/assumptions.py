@@ -135,11 +135,16 @@ def _same_charges(conditions: Conditions, replica: Replica, axes: str | None) ->
     return [] if replica.flux_given else [check]
 
 
+def overlap_by_chance(replica: Replica) -> float:
+    """Return the overlap that so few atoms may show although all have left their places."""
+    return 2.5 / math.sqrt(max(replica.setup.get("atoms", 1), 1))
+
+
 def _is_fluid(conditions: Conditions, replica: Replica, axes: str | None) -> list[Check]:
     """Check that the atoms have left their places, as in a fluid."""
     if conditions.overlap is None or (isinstance(replica.data, Flux) and replica.data.samples < _EARLY):
         return []
-    limit = max(0.3, 2.5 / math.sqrt(max(replica.setup.get("atoms", 1), 1)))
+    limit = max(0.3, overlap_by_chance(replica))
     advice = "the atoms have not left their places yet; run far longer, or if it is a solid or a glass, melt it"
     return [at_most("part of the atoms that stay in place", conditions.overlap, limit, advice)]
 

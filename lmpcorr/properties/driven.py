@@ -15,6 +15,7 @@ from lmpcorr.core.estimation.report import Report
 from lmpcorr.core.estimation.sections import Directions, DriveCurves, DrivenResponse, Quantity, StageResult
 from lmpcorr.core.estimation.stages import Drive
 from lmpcorr.errors import InputError
+from lmpcorr.properties.assumptions import overlap_by_chance
 from lmpcorr.properties.estimators import Estimator
 from lmpcorr.properties.layout import FluxLayout
 from lmpcorr.properties.runs import UNLIKE_AXES, Runs
@@ -41,7 +42,7 @@ def _doubt(runs: Runs) -> float:
     has_flowed = [
         each.conditions
         and each.conditions.overlap is not None
-        and each.conditions.overlap < max(0.15, 2.5 / math.sqrt(max(each.setup.get("atoms", 1), 1)))
+        and each.conditions.overlap < max(0.15, overlap_by_chance(each))
         for each in runs.replicas
     ]
     return runs.choices.tail * (0.1 if all(has_flowed) else 1.0)
@@ -65,10 +66,8 @@ class Driven(Estimator):
             for each, drive in zip(runs.replicas, drives, strict=True)
         ]
         scales = [factor * spacing for factor in runs.factors]
-        points, samples = (
-            Points.of(drives, thermals, scales, wanted),
-            sum(_samples(runs, i) for i in range(len(drives))),
-        )
+        points = Points.of(drives, thermals, scales, wanted)
+        samples = sum(flux.samples for flux in runs.fluxes) + sum(map(samples_driven, drives))
         rough = [scale * drive.stretch.integral for drive, scale in zip(drives, scales, strict=True) if drive.stretch]
         limit = (
             limit_of(points, drives[0].automatic, float(np.mean(rough)) / 2, _doubt(runs))
@@ -178,11 +177,6 @@ class Driven(Estimator):
         shown = slice(None, None, 1 + len(running) // 200)
         times = np.cumsum(points.samples) * spacing
         return DrivenResponse(stages, DriveCurves(times[shown].tolist(), running[shown].tolist(), slope))
-
-
-def _samples(runs: Runs, index: int) -> int:
-    """Return all samples of a run: those of the stretch, the transients and the whole blocks."""
-    return runs.fluxes[index].samples + samples_driven(_drives(runs)[index])
 
 
 def _counted_samples(drive: Drive, axes: Sequence[int]) -> int:

@@ -105,7 +105,8 @@ class DrivenSampler(FluxSampler):
         """Begin the stages, if the stretch is long enough and there is a thermostat to take the heat away."""
         fix, count, point = self._fix, self._series.count, self._point.fields()
         self._next_look = max(MIN_SAMPLES, math.ceil(_GROWTH * count))
-        self._of_thermostat = self._thermostat.checks(self._thermostat.aim(point["temperature"]), False)
+        aim = self._thermostat.aim(point["temperature"])
+        self._of_thermostat = self._thermostat.checks(aim, False)
         for check in self._of_thermostat:
             if not check.passed and fix.first_time(check.name):
                 fix.warn(f"the field stays off: {check.advice}")
@@ -119,7 +120,7 @@ class DrivenSampler(FluxSampler):
         distance = (point["volume"] / natoms) ** (1 / self._dimension)
         field = safe_field(stretch, spacing, thermal, natoms, distance, charge)
         self._schedule.drive = replace(self._schedule.drive, nevery=fix.plan.nevery)
-        plain = self._point.plain_temperature * self._thermostat.aim(point["temperature"]) / point["temperature"]
+        plain = self._point.plain_temperature * aim / point["temperature"]
         self._schedule.begin(stretch, float(f"{field:.2g}"), plain, thermal / spacing)
         fix.log(f"the flux decays in about {stretch.decay_time * fix.plan.nevery:.0f} steps, so the drive begins")
 
